@@ -2,8 +2,8 @@
 
     python benchmarks/compare.py models/*.nl --best best.csv --limit 10 --jobs 2 --out runs.jsonl
 
-A solver is `scip`, `scip-aggressive`, `bonmin`, `scmip`, or `scmip` with options and left-out moves:
-`scmip:convex_only=true`, `scmip:without=tabu+dive`. The CSV file has the columns `name` and `best`;
+A solver is `scip`, `scip-aggressive`, `bonmin`, `scmip`, or `scmip` with options:
+`scmip:convex_only=true`, `scmip:disabled_moves=tabu+dive`. The CSV file has the columns `name` and `best`;
 without it, the best value of the run stands in. Each solve gets its own process and core.
 """
 
@@ -26,11 +26,7 @@ import numpy as np
 def run_scmip(model, _nl_file, limit, settings):
     import pyomo.environ as pyo
 
-    from pyomo_dc.algorithm import search
-
-    options = dict(pair.split("=") for pair in settings.split(",") if pair)
-    left_out = options.pop("without", "").split("+")
-    search.MOVES = tuple(move for move in search.MOVES if move.name not in left_out)
+    options = dict(pair.replace("+", ",").split("=") for pair in settings.split(",") if pair)
     results = pyo.SolverFactory("scmip").solve(model, time_limit=limit, options=options)
     return [(step.seconds, step.objective, step.kind) for step in results.history if step.improved]
 

@@ -3,9 +3,10 @@
 import itertools
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 
-import pyomo_dc  # noqa: F401 (registers the solver)
+import pyomo_dc
 
 HAS_A_POINT = {"optimal", "locallyOptimal", "feasible"}
 
@@ -68,10 +69,16 @@ def model_with(**variables):
     return model
 
 
+def small_model():
+    """The optimum is −8.75, at x = 0.5 and n = 3."""
+    m = model_with(x=(-2, 2), n=(-1, 3, pyo.Integers))
+    m.row = pyo.Constraint(expr=m.x + m.n <= 3.5)
+    m.cost = pyomo_dc.DCObjective((m.x - 1) ** 2, m.n**2)
+    return m
+
+
 def hard_model(size=60, seed=0):
     """A cardinality-constrained nonconvex QP that no solver closes within seconds."""
-    import numpy as np
-
     q = np.random.default_rng(seed).normal(size=(size, size)).tolist()
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(size), bounds=(0, 1))

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 import pyomo_dc
-from pyomo_dc.algorithm.record import Status, Step
-from pyomo_dc.algorithm.search import MOVES
-from pyomo_dc.plugin.options import Options
+from pyomo_dc.proof.status import Status
+from pyomo_dc.search.history import Step
+from pyomo_dc.search.moves.catalogue import MOVES
+from pyomo_dc.solve.options import Options
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -49,3 +50,23 @@ def test_imports_run_one_way():
             modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
             used = {module[1] for module in modules if module[0] == "pyomo_dc" and len(module) > 1}
             assert used <= {"errors", "version", *layers[: level + 1]}, path
+
+
+def sources(pattern, outside):
+    paths = (path for path in (ROOT / "pyomo_dc").rglob("*.py") if outside.isdisjoint(path.parts))
+    return [path.name for path in paths if re.search(pattern, path.read_text(encoding="utf-8"))]
+
+
+def test_only_the_proof_makes_claims():
+    """The report and the interfaces only translate them."""
+    claim = r"Status\.(OPTIMAL|LOCALLY_OPTIMAL|INFEASIBLE|UNBOUNDED)"
+    assert sources(claim, outside={"proof", "report.py", "plugin", "cli"}) == []
+
+
+def test_the_scheduler_knows_no_move():
+    assert "scheduler.py" not in sources(r"search\.moves", outside=set())
+
+
+def test_every_folder_has_its_tests():
+    folders = [path.parent.name for path in (ROOT / "pyomo_dc").glob("*/__init__.py")]
+    assert [name for name in folders if not any((ROOT / "tests" / name).glob("test_*.py"))] == []

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
+Box = tuple[Vector, Vector]  # lower and upper bounds
 
 
 def stack_rows(rows: Sequence[Mapping[int, float]], width: int) -> csr_array:
@@ -23,6 +24,12 @@ def stack_rows(rows: Sequence[Mapping[int, float]], width: int) -> csr_array:
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix
+
+
+def dense(entries: Mapping[int, float], size: int) -> Vector:
+    vector = np.zeros(size)
+    vector[list(entries)] = list(entries.values())
+    return vector
 
 
 def row_items(matrix: csr_array, row: int) -> dict[int, float]:
@@ -41,6 +48,15 @@ def widen(matrix: csr_array, width: int) -> csr_array:
 
 def sum_by(groups: Indices, values: Vector, count: int) -> Vector:
     return np.bincount(groups, values, count).astype(float, copy=False)
+
+
+def intersection(a: Box, b: Box) -> Box:
+    return np.maximum(a[0], b[0]), np.minimum(a[1], b[1])
+
+
+def finite(values: Vector) -> Vector:
+    """With zero in place of what is infinite or undefined."""
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def largest(values: Vector) -> float:

@@ -19,7 +19,7 @@ class Univariate:
 
     image: Enclosure
     slope: Enclosure
-    bend: Enclosure  # the second derivative
+    second_derivative: Enclosure
     domain: Interval = field(default_factory=lambda: REALS)
     open_domain: bool = False
 

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pyomo_dc.algebra.arrays import Indices, Mask, Vector, row_items, stack_rows, widen
+from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, row_items, stack_rows, widen
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.ranges import Ranges
 
 TOLERANCE = 1e-6
 INFINITY = 1e20  # solvers read larger bounds as none
+DIVERGED = 1e15  # iterates beyond this have left the range in which solvers work
 OBJECTIVE = -1  # stands for the objective among row numbers
+ADDED = -2  # the origin of a row that the model does not have
 
 
 class Cuts(NamedTuple):
@@ -35,6 +38,8 @@ class Rows:
     lower: Vector
     upper: Vector
     tolerance: Vector
+    origin: Indices  # the row of the compiled model that each stands for
+    declared: Mapping[int, Form] = field(default_factory=dict)  # by row: h, if the user gave g − h
 
     @staticmethod
     def of(bodies: list[Form], lower: Vector, upper: Vector, width: int) -> "Rows":
@@ -45,6 +50,7 @@ class Rows:
             lower - constants,
             upper - constants,
             np.full(len(bodies), TOLERANCE),
+            np.full(len(bodies), ADDED),
         )
 
     def __len__(self) -> int:
@@ -61,15 +67,27 @@ class Rows:
         return Form(0.0, row_items(self.matrix, i), rest.quadratic, rest.nodes)
 
     def select(self, chosen: Indices) -> "Rows":
-        nonlinear = {
-            new: self.nonlinear[old] for new, old in enumerate(chosen.tolist()) if old in self.nonlinear
-        }
+        def renumbered(by_row: Mapping[int, Form]) -> dict[int, Form]:
+            return {new: by_row[old] for new, old in enumerate(chosen.tolist()) if old in by_row}
+
         return Rows(
-            self.matrix[chosen], nonlinear, self.lower[chosen], self.upper[chosen], self.tolerance[chosen]
+            self.matrix[chosen],
+            renumbered(self.nonlinear),
+            self.lower[chosen],
+            self.upper[chosen],
+            self.tolerance[chosen],
+            self.origin[chosen],
+            renumbered(self.declared),
         )
 
     def linear_only(self) -> "Rows":
         return self.select(np.flatnonzero(~self.is_nonlinear))
+
+    def with_nonlinear_parts(self, parts: Mapping[int, Form], width: int) -> "Rows":
+        """The nonlinear parts replaced by forms, which may hold linear terms and constants too."""
+        new = Rows.of([parts.get(i, Form()) for i in range(len(self))], self.lower, self.upper, width)
+        matrix = new.matrix + widen(self.matrix, width)
+        return replace(self, matrix=matrix, nonlinear=new.nonlinear, lower=new.lower, upper=new.upper)
 
     def followed_by(self, other: "Rows") -> "Rows":
         return Rows(
@@ -78,6 +96,8 @@ class Rows:
             np.concatenate([self.lower, other.lower]),
             np.concatenate([self.upper, other.upper]),
             np.concatenate([self.tolerance, other.tolerance]),
+            np.concatenate([self.origin, other.origin]),
+            {**self.declared, **{len(self) + i: form for i, form in other.declared.items()}},
         )
 
 
@@ -91,12 +111,36 @@ class Problem:
     lower: Vector
     upper: Vector
     integer: Mask
+    declared: Form | None = None  # h, if the user gave the objective as g − h
 
     @property
     def size(self) -> int:
         return len(self.lower)
 
     @property
+    def box(self) -> Box:
+        return self.lower, self.upper
+
+    @cached_property
+    def free(self) -> Mask:
+        return self.lower < self.upper
+
+    @cached_property
+    def discrete(self) -> Mask:
+        """The free integers."""
+        return self.free & self.integer
+
+    @cached_property
+    def continuous(self) -> Mask:
+        """The other free variables."""
+        return self.free & ~self.integer
+
+    @property
+    def splits(self) -> dict[int, Form]:
+        """The h of each split that the user declared, by row or under `OBJECTIVE`."""
+        return {**({} if self.declared is None else {OBJECTIVE: self.declared}), **self.rows.declared}
+
+    @cached_property
     def binary(self) -> Mask:
         """Integers with at most two values."""
         return self.integer & (self.upper - self.lower <= 1)
@@ -117,16 +161,19 @@ class Problem:
         mask[list(variables)] = True
         return mask
 
-    def finite_box(self, reach: float, centre: Vector | float = 0.0) -> tuple[Vector, Vector]:
+    def finite_box(self, reach: float, centre: Vector | float = 0.0) -> Box:
         """The box, with each missing bound put `reach` beyond the centre."""
         centre = np.clip(centre, self.lower, self.upper)
         lower = np.where(np.isinf(self.lower), centre - reach, self.lower)
         return lower, np.where(np.isinf(self.upper), centre + reach, self.upper)
 
-    def padded_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    def padded_box(self, lower: Vector, upper: Vector) -> Box:
         """Bounds for the first variables, followed by the problem's own for the others."""
         rest = slice(len(lower), None)
         return np.concatenate([lower, self.lower[rest]]), np.concatenate([upper, self.upper[rest]])
+
+    def box_fixing(self, fixed: Mask, x: Vector) -> Box:
+        return np.where(fixed, x, self.lower), np.where(fixed, x, self.upper)
 
     def rounded(self, x: Vector) -> Vector:
         """The nearest point of the box with whole integers."""

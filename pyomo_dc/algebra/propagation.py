@@ -3,10 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, sum_by
+from pyomo_dc.algebra.arrays import Box, Mask, Vector, entry_rows, sum_by
 from pyomo_dc.algebra.problem import TOLERANCE
-
-Box = tuple[Vector, Vector]
 
 # Beside a larger term, rounding would swallow the others in a row's sum.
 _HUGE = 1e10

@@ -9,7 +9,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.problem import DIVERGED, Problem
 from pyomo_dc.algebra.symbolic import symbolic, times
 from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
@@ -18,7 +18,6 @@ from pyomo_dc.errors import OptionError, SolverUnavailableError
 # B-Hyb, B-QG and B-Ecp report success with wrong answers in this build.
 _SOUND_ALGORITHMS = ("B-BB", "B-OA")
 _NO_POINT = 1e50
-_DIVERGED = 1e15
 
 
 class BareBonmin(Backend):
@@ -73,7 +72,7 @@ class BareBonmin(Backend):
             raise BackendFailure(reason) from None
         status, value, x = solver.stats()["return_status"], float(answer["f"]), answer["x"].full().ravel()
         has_point = abs(value) < _NO_POINT
-        if status == "CONTINUOUS_UNBOUNDED" or (has_point and np.abs(x).max() > _DIVERGED):
+        if status == "CONTINUOUS_UNBOUNDED" or (has_point and np.abs(x).max() > DIVERGED):
             return Outcome(Verdict.UNBOUNDED)
         if status == "SUCCESS" and has_point:
             return Outcome(

@@ -16,12 +16,11 @@ from pyomo_dc.backends.protocol import Backend, Emphasis, Request, Settings
 from pyomo_dc.backends.registry import backend_class
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.runtime.meter import Meter
 
 
 @dataclass(frozen=True)
-class Solvers:
-    """The user's choice."""
-
+class SolverChoice:
     backend: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     nlp_solver: str = "auto"
@@ -43,7 +42,7 @@ class Solvers:
             zero, one, nothing = np.zeros(1), np.ones(1), np.zeros(0)
             trial = Problem(Graph(), Form.variable(0), Rows.of([], nothing, nothing, 1), zero, one, one > 0)
             kind, settings = self.choose(trial, Emphasis.PROOF, seed=0)
-            with closing(Guard(kind, trial, settings, clock, failures=[])) as backend:
+            with closing(Guard(kind, trial, settings, Meter(clock), failures=[])) as backend:
                 backend.solve(Request(zero, zero, one, seconds=2.0))
 
 
@@ -55,4 +54,4 @@ def _automatic_choice(problem: Problem, emphasis: Emphasis) -> str:
         return "oa"
     ops = {problem.graph[k].op for k in problem.graph.reachable(problem.nonlinear_forms)}
     # Cuts are only as good as the convexity behind them, while SCIP checks for itself.
-    return "oa" if ops & {"exp", "log"} and Structure(problem, {}).is_convex else "scip"
+    return "oa" if ops & {"exp", "log"} and Structure(problem).is_convex else "scip"

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Indices, Vector, stack_rows
+from pyomo_dc.algebra.arrays import Indices, Vector, dense
 from pyomo_dc.algebra.problem import Cuts, Problem
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Emphasis, Outcome, Request, Settings, Verdict
 from pyomo_dc.errors import OptionError
@@ -54,7 +54,7 @@ class Highs(Backend):
             ):
                 raise OptionError(f"backend_options: HiGHS does not take {name}={value!r}")
         self._columns = np.arange(problem.size, dtype=np.int32)
-        self._cost = stack_rows([problem.objective.linear], problem.size).toarray()[0]
+        self._cost = dense(problem.objective.linear, problem.size)
         self._lower, self._upper = problem.lower, problem.upper
         self._is_mip, self._is_stopping = bool(problem.integer.any()), False
         highs.addVars(problem.size, problem.lower, problem.upper)

@@ -23,7 +23,7 @@ from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request
 
 _ROUNDS_UNDER_A_NODE_LIMIT = 4
 _ROUNDING_GAP = 1e-5
-_FARTHEST = 1e9
+_WIDEST_TRIAL_BOX = 1e9
 
 
 class OuterApproximation(Backend):
@@ -125,7 +125,7 @@ class OuterApproximation(Backend):
         reach = 10.0
         while self._seconds_left > 0:
             outcome = self._master.solve(replace(lifted, seconds=max(self._seconds_left, 1e-3)))
-            if outcome.verdict is not Verdict.UNBOUNDED or reach > _FARTHEST:
+            if outcome.verdict is not Verdict.UNBOUNDED or reach > _WIDEST_TRIAL_BOX:
                 return outcome
             near = replace(master, lower=lower, upper=upper).finite_box(reach)
             boxed = replace(

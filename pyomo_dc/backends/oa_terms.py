@@ -14,7 +14,7 @@ from pyomo_dc.dc.curvature import Curvature
 from pyomo_dc.dc.quadratic import Shape, blocks
 
 _LARGEST_ROTATED_BLOCK = 100
-_STEEPEST = 1e9
+_STEEPEST_CUT = 1e9
 
 
 class ConvexTerms:
@@ -38,7 +38,7 @@ class ConvexTerms:
         slopes, values = self.values.jacobian(x), self.values(x)
         limits = slopes @ x - values
         steepness = abs(slopes).max(axis=1).toarray()
-        usable = wanted & (np.abs(limits) < _STEEPEST**1.5) & (steepness < _STEEPEST)
+        usable = wanted & (np.abs(limits) < _STEEPEST_CUT**1.5) & (steepness < _STEEPEST_CUT)
         matrix = csr_array(hstack([slopes, -eye_array(len(values))], format="csr"))[usable]
         scale = np.maximum(steepness[usable], 1.0) ** -0.5
         matrix = csr_array(diags_array(scale) @ matrix)
@@ -59,6 +59,6 @@ class ConvexTerms:
         if (key := term.key()) not in self._levels:
             least = self._curvature.ranges.of(term).lower
             self._levels[key] = self._extension.add_variable(
-                least if least > -_STEEPEST else -np.inf, value=term
+                least if least > -_STEEPEST_CUT else -np.inf, value=term
             )
         return self._levels[key]

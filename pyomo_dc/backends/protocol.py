@@ -12,6 +12,8 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.problem import Cuts, Problem
 
+EXACT_GAP = 1e-7  # as close as solvers come, so a solve to this gap counts as exact
+
 
 class Emphasis(Enum):
     PROOF = auto()
@@ -40,7 +42,7 @@ class Request:
     # The rest are hints, which a back end may ignore.
     start: Vector | None = None
     nodes: int | None = None
-    gap: float = 1e-7
+    gap: float = EXACT_GAP
     cutoff: float = math.inf  # points no better are of no use, and INFEASIBLE may mean "none better"
 
     def with_fixed(self, fixed: Mask, x: Vector) -> "Request":

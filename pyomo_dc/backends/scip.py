@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from pyomo_dc.algebra.arrays import Vector, stack_rows
+from pyomo_dc.algebra.arrays import Vector, dense
 from pyomo_dc.algebra.problem import INFINITY, Problem
 from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.protocol import Backend, Emphasis, Outcome, Request, Settings, Verdict
@@ -53,7 +53,7 @@ class Scip(Backend):
         self._model = ScipModel(problem)
         self._scip = self._model.scip
         self._user_options = settings.options
-        self._own_cost = stack_rows([problem.objective.linear], problem.size).toarray()[0]
+        self._own_cost = dense(problem.objective.linear, problem.size)
         self._cost, self._lower, self._upper = np.zeros(problem.size), problem.lower, problem.upper
         self._cuts: list[Any] = []
         self._is_paused = self._is_solving = False

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from pyomo_dc.algorithm.record import Status
 from pyomo_dc.cli.answer import Answer
 from pyomo_dc.cli.output import replacing
-from pyomo_dc.plugin.options import parse_pairs
+from pyomo_dc.proof.status import Status
+from pyomo_dc.solve.options import parse_pairs
 from pyomo_dc.version import __version__
 
 _PROOFS = {Status.OPTIMAL: 0, Status.INFEASIBLE: 200, Status.UNBOUNDED: 300}

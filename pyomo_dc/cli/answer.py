@@ -8,9 +8,9 @@ from pyomo.core import Objective, maximize
 from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.base.var import VarData
 
-from pyomo_dc.algorithm.record import Status
 from pyomo_dc.formats.model_file import ModelFile
-from pyomo_dc.plugin.report import Report
+from pyomo_dc.proof.status import Status
+from pyomo_dc.solve.report import Report
 
 # GAMS's solver statuses. Any other is a normal completion.
 _SOLVER_STATUSES = {

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from pyomo_dc.errors import OptionError
-from pyomo_dc.plugin.options import Options
+from pyomo_dc.solve.options import Options
 from pyomo_dc.version import __version__
 
 _PAIR = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)

@@ -1,6 +1,5 @@
 """The command from start to end: read, solve, report."""
 
-import dataclasses
 import os
 import sys
 import time
@@ -22,8 +21,9 @@ from pyomo_dc.errors import DCError, FormatError, OptionError
 from pyomo_dc.formats.dispatch import read_file
 from pyomo_dc.formats.model_file import ModelFile
 from pyomo_dc.formats.source import shown
-from pyomo_dc.plugin.options import Options
-from pyomo_dc.plugin.plot import new_figure, plot_history
+from pyomo_dc.solve.entry import solve
+from pyomo_dc.solve.options import Options
+from pyomo_dc.solve.plot import new_figure, plot_history
 
 
 class _Exit(IntEnum):
@@ -59,9 +59,9 @@ def _run(arguments: Namespace, started: float) -> int:
     if arguments.start:
         _start_from(arguments.start, file)
     if arguments.analyze:
-        from pyomo_dc.plugin.analysis import analyze
+        from pyomo_dc.solve.analysis import analyze
 
-        _print(analyze(file.model, options))
+        _print(analyze(file.model))
         return _Exit.FOUND
 
     with printing_to_stderr() if arguments.json else nullcontext():
@@ -109,14 +109,9 @@ def _start_from(path: Path, file: ModelFile) -> None:
 
 
 def _solve(path: Path, file: ModelFile, options: Options, started: float) -> Answer:
-    from pyomo_dc.plugin.run import run  # not at the top: `scmip -v` need not wait for the solvers
-
-    if options.time_limit is not None:
-        remaining = options.time_limit - (time.monotonic() - started)
-        options = dataclasses.replace(options, time_limit=max(remaining, 0.0))
     progress = ProgressLine(sys.stderr, started) if sys.stderr.isatty() and not options.tee else None
     try:
-        report = run(file.model, options, progress.show if progress else None)
+        report = solve(file.model, options, progress.show if progress else None, time.monotonic() - started)
     finally:
         if progress:
             progress.clear()

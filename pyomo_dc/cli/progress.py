@@ -4,7 +4,7 @@ import shutil
 import time
 from typing import TextIO
 
-from pyomo_dc.algorithm.record import Step
+from pyomo_dc.search.history import Step
 
 _SECONDS_BETWEEN_DRAWS = 0.1
 

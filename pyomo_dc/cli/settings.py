@@ -9,7 +9,7 @@ from pyomo_dc.cli.output import warn
 from pyomo_dc.errors import OptionError
 from pyomo_dc.formats import fields
 from pyomo_dc.formats.source import Lines, Unreadable, located, read_text, shown
-from pyomo_dc.plugin.options import Options
+from pyomo_dc.solve.options import Options
 
 _SYNONYMS = {"reslim": "time_limit", "iterlim": "max_iter", "optcr": "rel_gap", "threads": "workers"}
 _OPTION_LINE = re.compile(r"(\w+)(?:\s*=\s*|\s+)(\S.*)")

@@ -1,1 +1,1 @@
-"""From a Pyomo model to a `Problem`, and from a point back to the model."""
+"""Reading a Pyomo model into a `Problem`, and checking a point on the model."""

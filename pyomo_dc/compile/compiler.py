@@ -1,9 +1,9 @@
 """Compile a Pyomo model, once, into a `Problem`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,103 +11,86 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import INFINITY, OBJECTIVE, TOLERANCE, Problem, Rows
-from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.compile import scaling
-from pyomo_dc.compile.bounds import tightened, with_domains
+from pyomo_dc.algebra.problem import INFINITY, TOLERANCE, Problem, Rows
 from pyomo_dc.compile.inspection import active_objective, check_supported
-from pyomo_dc.compile.objective_variable import remove_objective_variables
-from pyomo_dc.compile.sos import OrderedSet, with_ordered_sets
-from pyomo_dc.compile.statements import Statement
 from pyomo_dc.compile.variables import read_box, read_start
 from pyomo_dc.compile.walker import Walker
 from pyomo_dc.errors import ModelError
 from pyomo_dc.runtime.clock import Clock
 
 
+class OrderedSet(NamedTuple):
+    """Only `level` neighbouring members may be nonzero. A fixed member is a constant form."""
+
+    members: Sequence[Form]
+    level: int
+
+
 @dataclass(frozen=True, eq=False)
 class CompiledModel:
+    """`problem` is the model as it was written, with a column for each variable and a row for each row."""
+
     problem: Problem
+    ordered_sets: Sequence[OrderedSet]
     start: Vector
-    scale: float  # the problem minimises scale × the model's objective
-    variables: Sequence[Any]  # the first columns; helpers may follow
+    sign: int  # the problem minimises sign × the model's objective
+    variables: Sequence[Any]
     objective: Any | None
-    rows: Sequence[Any]  # the constraints behind the first rows
-    tolerances: Sequence[tuple[Any, float]]  # every constraint, in its own units
-    declared: Mapping[int, Statement]  # the DCObjective and DCConstraints, by row
-    definitions: Mapping[int, Form]  # of the removed objective variables
-    edges: Sequence[Form]  # zero where a function has a pole or its open domain ends
-    can_prove: bool  # False if the problem may lack points of the model, or is beyond solvers' precision
-    contradiction: str | None  # why the model is infeasible on its face
+    rows: Sequence[Any]
+    bases_of_variable_powers: Sequence[Form]  # these went through a logarithm
+    contradiction: str | None  # a bound or a row that fails whatever the variables are
+
+
+@dataclass(slots=True)
+class _Statement:
+    """lower ≤ body ≤ upper, or the objective. `h` is set if the user declared body = g − h."""
+
+    component: Any
+    body: Form
+    h: Form | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    tolerance: float = TOLERANCE
 
 
 def compile_model(model: Any, clock: Clock | None = None) -> CompiledModel:
     """Raises `OutOfTime` if the clock runs out first."""
     check_supported(model)
     with PauseGC():
-        return _compile(model, clock or Clock(None))
+        return _compile(model, clock or Clock.start())
 
 
 def _compile(model: Any, clock: Clock) -> CompiledModel:
-    walker = Walker()
-    objective = _read_objective(active_objective(model), walker)
+    walker, component = Walker(), active_objective(model)
+    objective = _Statement(None, Form()) if component is None else _read(component, component.expr, walker)
+    sign = 1 if component is None or component.is_minimizing() else -1
+    if sign < 0:  # −(g − h) = h − g
+        objective.body, objective.h = -objective.body, objective.h and objective.body + objective.h
     rows = []
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         clock.check()
         rows.append(_read_row(constraint, walker))
     sets = [_read_set(s, walker) for s in model.component_data_objects(pyo.SOSConstraint, active=True)]
-    tolerances = [(row.component, row.tolerance) for row in rows]
-
-    used = len(walker.variables)
     for variable in model.component_data_objects(pyo.Var, active=True):
         if not variable.fixed:
             walker.column(variable)
     lower, upper, integer = read_box(walker.variables)
-    contradiction = _contradiction(walker, rows, lower, upper)
-    rows = [row for row in rows if not (row.body.is_constant or row.lower == -math.inf == -row.upper)]
-
-    removable = ~integer
-    removable[[j for s in sets for member in s.members for j in member.linear]] = False
-    definitions = remove_objective_variables(objective, rows, Ranges(walker.graph, lower, upper), removable)
-    scale, has_workable_costs = scaling.objective_scale(objective.body, upper - lower)
-    objective.scale(scale)
-    for row in rows:
-        row.scale(scaling.row_scale(row.body))
-
-    clock.check()
-    problem = Problem(walker.graph, objective.body, _stack(rows, len(lower)), lower, upper, integer)
-    start = np.nan_to_num(read_start(walker.variables))
-    idle = [*range(used, problem.size), *definitions]
-    lower[idle] = upper[idle] = problem.rounded(start)[idle]
-    can_prove = has_workable_costs and scaling.has_workable_coefficients(problem)
-    problem = tightened(problem)
-    # A variable power is compiled through a logarithm, which loses any point with a base below zero.
-    ranges = problem.ranges()
-    can_prove &= all(ranges.of(base).lower >= 1e-6 for base in walker.bases_of_variable_powers)
-    problem, edges = with_domains(problem)
-    if sets:
-        problem = with_ordered_sets(problem, sets)
-    start = np.clip(np.pad(start, (0, problem.size - len(start))), problem.lower, problem.upper)
-
-    is_maximised = objective.component is not None and not objective.component.is_minimizing()
-    statements = {OBJECTIVE: objective, **dict(enumerate(rows))}
     return CompiledModel(
-        problem=problem,
-        start=start,
-        scale=-scale if is_maximised else scale,
+        problem=Problem(
+            walker.graph, objective.body, _stack(rows, len(lower)), lower, upper, integer, objective.h
+        ),
+        ordered_sets=sets,
+        start=np.nan_to_num(read_start(walker.variables)),
+        sign=sign,
         variables=walker.variables,
-        objective=objective.component,
+        objective=component,
         rows=[row.component for row in rows],
-        tolerances=tolerances,
-        declared={i: statement for i, statement in statements.items() if statement.h is not None},
-        definitions=definitions,
-        edges=edges,
-        can_prove=can_prove,
-        contradiction=contradiction,
+        bases_of_variable_powers=walker.bases_of_variable_powers,
+        contradiction=_contradiction(walker, rows, lower, upper),
     )
 
 
-def _read(component: Any, expression: Any, walker: Walker) -> Statement:
+def _read(component: Any, expression: Any, walker: Walker) -> _Statement:
     known_nodes = len(walker.graph.nodes)
     try:
         body, h = walker.form_and_h(expression)
@@ -116,19 +99,10 @@ def _read(component: Any, expression: Any, walker: Walker) -> Statement:
                 raise ModelError("it holds a NaN or an infinite number; check the data")
     except ModelError as error:
         raise ModelError(f"{component.ctype.__name__} {component.name}: {error}") from None
-    return Statement(component, body, h)
+    return _Statement(component, body, h)
 
 
-def _read_objective(component: Any | None, walker: Walker) -> Statement:
-    if component is None:
-        return Statement(None, Form())
-    objective = _read(component, component.expr, walker)
-    if not component.is_minimizing():
-        objective.negate()
-    return objective
-
-
-def _read_row(constraint: Any, walker: Walker) -> Statement:
+def _read_row(constraint: Any, walker: Walker) -> _Statement:
     try:
         lower, body, upper = constraint.to_bounded_expression()
     except ValueError as error:
@@ -136,7 +110,9 @@ def _read_row(constraint: Any, walker: Walker) -> Statement:
     row = _read(constraint, body, walker)
     row.lower = _side(constraint, lower, -math.inf, walker)
     row.upper = _side(constraint, upper, math.inf, walker)
-    scaling.set_tolerance(row)
+    sizes = list(map(abs, row.body.coefficients())) or [1.0]
+    side = min(abs(row.lower), abs(row.upper))
+    row.tolerance = max(TOLERANCE * max(min(1.0, max(sizes)), side), 1e-10 * min(sizes))
     row.lower = -math.inf if row.lower <= -INFINITY else row.lower
     row.upper = math.inf if row.upper >= INFINITY else row.upper
     return row
@@ -159,12 +135,17 @@ def _read_set(constraint: Any, walker: Walker) -> OrderedSet:
     return OrderedSet([walker.form(variable) for variable, _ in ordered], constraint.level)
 
 
-def _stack(rows: list[Statement], width: int) -> Rows:
+def _stack(rows: list[_Statement], width: int) -> Rows:
     lower, upper, tolerance = np.array([(r.lower, r.upper, r.tolerance) for r in rows]).reshape(-1, 3).T
-    return replace(Rows.of([row.body for row in rows], lower, upper, width), tolerance=tolerance.copy())
+    return replace(
+        Rows.of([row.body for row in rows], lower, upper, width),
+        tolerance=tolerance.copy(),
+        origin=np.arange(len(rows)),
+        declared={i: row.h for i, row in enumerate(rows) if row.h is not None},
+    )
 
 
-def _contradiction(walker: Walker, rows: list[Statement], lower: Vector, upper: Vector) -> str | None:
+def _contradiction(walker: Walker, rows: list[_Statement], lower: Vector, upper: Vector) -> str | None:
     for j in np.flatnonzero(lower > upper):
         return f"no value lies within the bounds of {walker.variables[j].name}"
     for variable in walker.fixed.values():

@@ -22,7 +22,7 @@ def verified_objective(model: Any, compiled: CompiledModel, values: list[float])
     for variable, value in zip(compiled.variables, values, strict=True):
         if not _within(value, variable.lb, variable.ub, _LEEWAY * TOLERANCE * max(1, abs(value))):
             return None
-    for constraint, tolerance in compiled.tolerances:
+    for constraint, tolerance in zip(compiled.rows, compiled.problem.rows.tolerance, strict=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         if not _within(evaluate(body), lower, upper, _LEEWAY * tolerance):
             return None

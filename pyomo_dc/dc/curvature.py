@@ -62,9 +62,9 @@ class Curvature:
         inner = self.of(arg)
         if inner != Shape.AFFINE and not self._has_convex_domain(arg, inner, function.domain):
             return Shape.UNKNOWN
-        bend, slope = function.bend(reach), function.slope(reach)
-        outer = Shape.CONVEX if bend.lower >= 0 else Shape.UNKNOWN
-        outer |= Shape.CONCAVE if bend.upper <= 0 else Shape.UNKNOWN
+        second, slope = function.second_derivative(reach), function.slope(reach)
+        outer = Shape.CONVEX if second.lower >= 0 else Shape.UNKNOWN
+        outer |= Shape.CONCAVE if second.upper <= 0 else Shape.UNKNOWN
         if inner != Shape.AFFINE:
             outer &= inner.times(slope.sign) if slope.sign else Shape.UNKNOWN
         # Callers take an affine shape to mean an affine form.

@@ -23,12 +23,15 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.kernels import KERNELS
 from pyomo_dc.algebra.problem import OBJECTIVE, Cuts, Extension, Problem, Rows
-from pyomo_dc.dc.epigraph import Epigraph
 from pyomo_dc.dc.smoothing import Smoothing, smoothed
 from pyomo_dc.dc.split import Split
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.reductions.epigraph import Epigraph
 
-_STEEPEST = 1e9
+STEEPEST = 1e9  # times the size of x: beside a steeper slope, solvers lose the other costs
+# Shares of the way to a random point, tried in turn until the slopes there are usable.
+_NUDGES = (0, 1e-6, 1e-4, 1e-2, *[0.1, 1] * 10)
+_SAME_SLOPE = 1e-3  # relative: smooth slopes change less than this over a tiny move
 
 
 class SoftRow(NamedTuple):
@@ -54,7 +57,7 @@ class Tangent(NamedTuple):
         if other is None:
             return False
         mine, theirs = (np.concatenate([t.y, t.slopes.data]) for t in (self, other))
-        return largest(mine - theirs) > 1e-3 * (1e-3 + largest(mine))
+        return largest(mine - theirs) > _SAME_SLOPE * (_SAME_SLOPE + largest(mine))
 
 
 class DCProgram:
@@ -116,12 +119,12 @@ class DCProgram:
 
     def tangent(self, x: Vector, rng: np.random.Generator) -> Tangent | None:
         """At x; or, where a slope is infinite or undefined, at a point just inside the box."""
-        for nudge in (0, 1e-6, 1e-4, 1e-2, *[0.1, 1] * 10):
+        for nudge in _NUDGES:
             z = x + nudge * (rng.uniform(*self.problem.finite_box(1.0, x)) - x) if nudge else x
             y, slopes = self.h.gradient(z), self._moving.jacobian(z)
             tangent = Tangent(y, self.h(z) - float(y @ z), slopes, self._moving(z) - slopes @ z)
             is_finite = math.isfinite(tangent.height) and np.isfinite(tangent.heights).all()
-            steepest = _STEEPEST * (1 + np.abs(z).max())
+            steepest = STEEPEST * (1 + np.abs(z).max())
             if is_finite and (np.abs(y) < steepest).all() and (np.abs(slopes.data) < steepest).all():
                 return tangent
         return None
@@ -152,7 +155,7 @@ class DCProgram:
         kept = self._kept(x)
         value = kept + tangent.heights + tangent.slopes @ x
         slacks = np.maximum(np.column_stack([value - self._upper, self._lower - value]), 0.0)
-        return self._epigraph.lift(np.concatenate([x, kept[self._has_level], slacks.ravel()]))
+        return self._epigraph.forward(np.concatenate([x, kept[self._has_level], slacks.ravel()]))
 
 
 def full_program(structure: Structure, rho: float = 0.0, smoothing: Smoothing | None = None) -> DCProgram:

@@ -140,7 +140,7 @@ class Splitter:
         if not u.is_affine and not reach.within(node.univariate.domain):
             raise MissingBound(term, u, reach)
         reach = self.ranges.argument(node)
-        rho = max(-node.univariate.bend(reach).lower, 0.0)
+        rho = max(-node.univariate.second_derivative(reach).lower, 0.0)
         if math.isinf(rho):
             raise MissingBound(term, u, reach)
         h = self.graph.power(u, 2) * (rho / 2)

@@ -1,7 +1,7 @@
 """Which parts of a problem are convex, and how the others are split."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -24,12 +24,12 @@ class Side(NamedTuple):
 
 
 class Structure:
-    """`declared` holds the h of each split that the user gave. Those shape steps, but prove nothing."""
+    """The splits that the user declared shape steps, but prove nothing."""
 
-    def __init__(self, problem: Problem, declared: Mapping[int, Form]) -> None:
+    def __init__(self, problem: Problem) -> None:
         # Splitting adds nodes, which must not show up in another solve of the same problem.
         self.problem = replace(problem, graph=problem.graph.copy())
-        self.declared = declared
+        self.declared = problem.splits
         self.curvature = Curvature(self.problem.ranges())
         self.splitter = Splitter(self.curvature, problem.binary)
 

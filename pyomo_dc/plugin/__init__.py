@@ -1,1 +1,1 @@
-"""What Pyomo sees: options, results, the log and registration."""
+"""Pyomo's two solver interfaces."""

@@ -10,11 +10,12 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solution import Solution
 
-from pyomo_dc.algorithm.record import Status
 from pyomo_dc.compile.inspection import active_objective
-from pyomo_dc.plugin.entry import VERSION, solve
-from pyomo_dc.plugin.options import Options, parse_pairs
-from pyomo_dc.plugin.report import Report
+from pyomo_dc.proof.status import Status
+from pyomo_dc.solve.entry import solve
+from pyomo_dc.solve.options import Options, parse_pairs
+from pyomo_dc.solve.report import Report
+from pyomo_dc.version import VERSION
 
 # What Pyomo's tools pass to every solver. They concern files, and this solver writes none.
 _FILE_KEYWORDS = ("solver_io", "file_determinism", "report_timing")

@@ -12,10 +12,11 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 
-from pyomo_dc.algorithm.record import Status
-from pyomo_dc.plugin.entry import VERSION, solve
-from pyomo_dc.plugin.options import Options
-from pyomo_dc.plugin.report import Report
+from pyomo_dc.proof.status import Status
+from pyomo_dc.solve.entry import solve
+from pyomo_dc.solve.options import Options
+from pyomo_dc.solve.report import Report
+from pyomo_dc.version import VERSION
 
 _CONDITIONS = {
     Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,

@@ -2,33 +2,39 @@
 
 import math
 import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+_SHORTEST_CALL = 1e-3  # solvers read a limit of zero as none
 
 
 class OutOfTime(Exception):
     """The deadline has passed."""
 
 
+@dataclass(frozen=True)
 class Clock:
-    def __init__(self, limit: float | None) -> None:
-        self._started = time.monotonic()
-        self.limit = math.inf if limit is None else limit
-        # From the first step that a time limit ends, a run no longer repeats exactly.
-        self.has_cut_a_step = False
-        # Until then decisions go by this estimate of the seconds spent, which does repeat.
-        self.work = 0.0
+    """It is set once, when the solve begins, and then only read."""
+
+    limit: float
+    started: float
+    now: Callable[[], float]
+
+    @staticmethod
+    def start(limit: float | None = None, now: Callable[[], float] = time.monotonic) -> "Clock":
+        return Clock(math.inf if limit is None else limit, now(), now)
+
+    def keeping_back(self, seconds: float) -> "Clock":
+        """The same clock with an earlier deadline."""
+        return replace(self, limit=self.limit - seconds)
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self._started
+        return self.now() - self.started
 
     @property
     def remaining(self) -> float:
         return self.limit - self.elapsed
-
-    def has_passed(self, moment: float) -> bool:
-        """For a caller that cuts its work short if so."""
-        self.has_cut_a_step |= (is_late := self.elapsed > moment)
-        return is_late
 
     def check(self) -> None:
         if self.remaining <= 0:
@@ -37,4 +43,4 @@ class Clock:
     def allow(self, seconds: float) -> float:
         """As much of `seconds` as there is left."""
         self.check()
-        return max(min(seconds, self.remaining), 1e-3)
+        return max(min(seconds, self.remaining), _SHORTEST_CALL)

@@ -16,8 +16,8 @@ Result = TypeVar("Result")
 _Job = tuple[Callable[[], Any], Future[Any]]
 
 # How long a call has to return once it has been asked to stop.
-_PATIENCE = 0.3
-_PATIENCE_AT_EXIT = 3.0
+_GRACE = 0.3
+_GRACE_AT_EXIT = 3.0
 
 
 class Hung(Exception):
@@ -39,7 +39,7 @@ def supervised(call: Callable[[], Result], stop: Callable[[], None], seconds: fl
         _wait(future, seconds)
     finally:
         # A solver that is still starting up can miss the first request.
-        give_up = time.monotonic() + _PATIENCE
+        give_up = time.monotonic() + _GRACE
         while not future.done() and time.monotonic() < give_up:
             stop()
             _wait(future, 0.02)
@@ -47,7 +47,7 @@ def supervised(call: Callable[[], Result], stop: Callable[[], None], seconds: fl
             _stragglers.add(future)
             future.add_done_callback(_stragglers.discard)
     if not future.done():
-        raise Hung
+        raise Hung("it did not return in time")
     return future.result()
 
 
@@ -86,4 +86,4 @@ def _run(inbox: "queue.SimpleQueue[_Job]", call: Callable[[], Any], future: Futu
 @atexit.register
 def _wait_for_stragglers() -> None:
     """A solver that is still running when Python shuts down can crash it."""
-    wait(set(_stragglers), _PATIENCE_AT_EXIT)
+    wait(set(_stragglers), _GRACE_AT_EXIT)

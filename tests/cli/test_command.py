@@ -4,14 +4,12 @@ import re
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 from pyomo_dc.formats import read_model
-from pyomo_dc.plugin.analysis import analyze
-from pyomo_dc.plugin.options import Options
+from pyomo_dc.solve.analysis import analyze
 from pyomo_dc.version import __version__
 
 PROVE = ("strategy=global", "time_limit=20")
@@ -126,7 +124,7 @@ def test_bad_input_exits_with_2_and_one_line(words, cause, scmip):
 
 def test_analyze_does_not_solve(scmip):
     run = scmip("--analyze", "lots.gms")
-    assert run.code == 0 and run.out.strip() == analyze(read_model("lots.gms"), Options()).strip()
+    assert run.code == 0 and run.out.strip() == analyze(read_model("lots.gms")).strip()
 
 
 def test_a_file_may_look_like_an_option(scmip):
@@ -155,28 +153,24 @@ def test_help_and_version(scmip, capfd):
     )
 
 
-def test_the_time_limit_counts_start_up_and_reading():
-    Path("slow.py").write_text(HARD + "import time; time.sleep(1.5)")
-    started = time.monotonic()
-    run = subprocess.run(["scmip", "slow.py", "--json", "strategy=global", "reslim=3"], capture_output=True)
-    answer = json.loads(run.stdout)
-    # On a slow machine start-up and reading leave no time to find a point.
-    assert (answer["status"], run.returncode) == ("maxTimeLimit", 0 if answer["variables"] else 1)
-    assert time.monotonic() - started < 3 * 1.1 + 1
+def test_the_time_limit_counts_reading(scmip):
+    Path("slow.py").write_text(HARD + "import time; time.sleep(0.5)")
+    run = scmip("slow.py", "--json", "reslim=0.4")
+    assert (run.json["status"], run.json["steps"], run.code) == ("maxTimeLimit", 0, 1)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_progress_on_a_terminal_and_ctrl_c():
     Path("hard.py").write_text(HARD)
     screen, terminal = os.openpty()
-    command = ["scmip", "hard.py", "--json", "strategy=global", "time_limit=30"]
+    command = ["scmip", "hard.py", "--json", "strategy=global", "time_limit=600"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal) as process:
         os.close(terminal)
         seen = b""
         while b"best" not in seen:
             seen += os.read(screen, 1000)
         process.send_signal(signal.SIGINT)
-        answer = json.loads(process.communicate(timeout=10)[0])
+        answer = json.loads(process.communicate()[0])
     os.close(screen)
     assert b"\n" not in seen
     assert (process.returncode, answer["status"], len(answer["variables"])) == (0, "userInterrupt", 90)

@@ -11,7 +11,7 @@ import pytest
 from pyomo_dc.cli.output import replacing
 from pyomo_dc.cli.solution import read_solution
 from pyomo_dc.errors import FormatError
-from pyomo_dc.plugin.plot import plot_history
+from pyomo_dc.solve.plot import plot_history
 
 PROVE = ("strategy=global", "time_limit=20")
 AWKWARD_NAMES = [

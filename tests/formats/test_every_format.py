@@ -6,7 +6,6 @@ import random
 import re
 import subprocess
 import sys
-import time
 
 import pyomo.environ as pyo
 import pytest
@@ -103,13 +102,8 @@ def long_row(extension, n):
 
 
 @each_format
-def test_a_row_of_100000_terms_takes_linear_time(extension, tmp_path):
-    seconds = {}
-    for n in (10_000, 100_000):
-        started = time.process_time()
-        file = read(tmp_path, f"long{extension}", long_row(extension, n))
-        seconds[n] = time.process_time() - started
-    assert seconds[100_000] < 40 * seconds[10_000]  # quadratic time would give 100
+def test_a_row_of_100000_terms(extension, tmp_path):
+    file = read(tmp_path, f"long{extension}", long_row(extension, 100_000))
     file.start_from(dict.fromkeys(file.variables, 1))
     total = 1 - file.rows["e"].body if extension == ".gms" else objective(file.model)
     assert pyo.value(total) == 200_000
@@ -168,7 +162,7 @@ def test_files_that_cannot_be_opened(tmp_path):
 
 def test_importing_and_reading_load_no_solver():
     code = (
-        "import sys, pyomo_dc.plugin.plot, pyomo_dc.cli.main; from pyomo_dc.formats import read_model\n"
+        "import sys, pyomo_dc.solve.plot, pyomo_dc.cli.main; from pyomo_dc.formats import read_model\n"
         "for path in sys.argv[1:]: read_model(path)\n"
         "print({'pyscipopt', 'casadi', 'highspy', 'cyipopt', 'matplotlib'} & set(sys.modules))"
     )

@@ -1,1 +1,0 @@
-"""The SCMIP loop and the search that calls it."""

@@ -1,1 +1,0 @@
-"""Local search on integer points, with incremental gradients."""

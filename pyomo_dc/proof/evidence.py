@@ -1,0 +1,43 @@
+"""What the rest of the solver can tell a `Proof`. Evidence states what happened, and claims nothing."""
+
+import math
+from dataclasses import dataclass
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.points import Point
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.protocol import Outcome
+from pyomo_dc.reductions.reduction import Exactness
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A back end's verdict.
+
+    `exactness` relates what it solved to the problem. Only an exact one has the same objective too.
+    """
+
+    problem: Problem
+    solver: str
+    outcome: Outcome
+    exactness: Exactness
+    is_spatial: bool = False  # the solver does not rely on convexity
+    cutoff: float = math.inf  # it looked only for better points
+
+
+@dataclass(frozen=True, eq=False)
+class Improved:
+    """A feasible point that is the best so far, and the move that led to it."""
+
+    point: Point
+    move: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    """A descent ended here: the subproblem was solved to optimality, and offered no better point."""
+
+    point: Point
+
+
+Evidence = Solved | Improved | Stationary

@@ -1,0 +1,1 @@
+"""Rewrites of a `Problem`, each with its way back."""

@@ -1,0 +1,136 @@
+"""Exact smooth models of nonsmooth terms.
+
+Where a smaller value of max(a, b) can never hurt, a variable t with t ≥ a and t ≥ b can take its
+place. In a convex problem that holds for every abs, max and sum_largest.
+"""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.functions import Functions
+from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.problem import Extension, Problem
+from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.reductions.reduction import Reduction
+
+
+class Epigraph(Reduction):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._graph, self._extension = problem.graph, Extension(problem)
+        if not any(node.op in ("abs", "product") or node.is_maximum for node in problem.graph.nodes):
+            return
+        self._ranges = problem.ranges()
+        self._directions = _directions(problem, self._ranges)
+        rows = problem.rows
+        objective, *bodies = problem.graph.rewrite([problem.objective, *rows.nonlinear.values()], self._lower)
+        rewritten = dict(zip(rows.nonlinear, bodies, strict=True))
+        width = problem.size + len(self._extension.definitions)
+        self.problem = self._extension.build(objective, rows.with_nonlinear_parts(rewritten, width))
+
+    def forward(self, x: Vector) -> Vector:
+        """The point x with the new variables at their best."""
+        return np.concatenate([x, self._definitions(x)]) if self._extension.definitions else x
+
+    @cached_property
+    def _definitions(self) -> Functions:
+        return Functions.of(self._graph, self._extension.definitions, self.original.size)
+
+    def _lower(self, k: int, node: Node) -> Form | None:
+        if node.op == "abs" and (sign := self._ranges.of(self._graph[k].args[0]).sign):
+            return node.args[0] * sign
+        if self._directions[k] == {1} and (logarithm := self._logarithm(k)) is not None:
+            reach = self._ranges.of(logarithm)
+            return self._graph.apply("exp", [self._above(logarithm, logarithm, reach.lower, reach.upper)])
+        if not (node.op == "abs" or node.is_maximum) or self._directions[k] != {1}:
+            return None
+        reach = self._ranges.node(k)
+        t = self._extension.add_variable(reach.lower, reach.upper, value=Form.node(k))
+        if node.op == "sum_largest":
+            self._sum_largest(t, node, self._graph[k])
+        elif node.op in ("abs", "max"):
+            for arg in node.args if node.op == "max" else (node.args[0], -node.args[0]):
+                self._extension.add_row(arg - t, upper=0)
+        else:
+            self._kernel(t, node, self._graph[k])
+        return t
+
+    def _logarithm(self, k: int) -> Form | None:
+        """Of a product of negative powers. That is a separable sum, on which cuts converge far sooner."""
+        graph, terms = self._graph, []
+        for factor in graph[k].args if graph[k].op == "product" else ():
+            if len(factor.nodes) != 1 or factor != Form.node(j := next(iter(factor.nodes))):
+                return None
+            op, (base, *_), exponent = graph[j]
+            if op != "power" or exponent > 0 or not base.is_affine or self._ranges.of(base).lower <= 0:
+                return None
+            terms.append(graph.apply("log", [base]) * exponent)
+        return Form.total(terms) if len(terms) > 2 else None
+
+    def _sum_largest(self, t: Form, node: Node, original: Node) -> None:
+        """The sum of the k largest is the least k·level + Σ max(argᵢ − level, 0)."""
+        graph, count = self._graph, node.parameter
+        best_level = graph.apply(*original) - graph.apply("sum_largest", original.args, count - 1)
+        level = self._extension.add_variable(value=best_level)
+        excesses = [
+            self._above(arg - level, graph.apply("max", [old - best_level, Form()]), lower=0)
+            for arg, old in zip(node.args, original.args, strict=True)
+        ]
+        self._extension.add_row(Form.total([level * count, *excesses]) - t, upper=0)
+
+    def _kernel(self, t: Form, node: Node, original: Node) -> None:
+        """t ≥ b + Φ(a − b, μ), in a shape that back ends recognise as convex and that cannot overflow."""
+        graph, mu, add_row = self._graph, node.parameter, self._extension.add_row
+        gaps = [old - graph.apply(*original) for old in original.args]
+        a, b = (self._above(arg - t, gap, upper=0) for arg, gap in zip(node.args, gaps, strict=True))
+        if node.op == "softplus":
+            add_row(graph.apply("exp", [a * (1 / mu)]) + graph.apply("exp", [b * (1 / mu)]), upper=1)
+        elif node.op == "chks":
+            add_row(a + b + graph.power(graph.power(a - b, 2) + 4 * mu * mu, 0.5), upper=0)
+        else:
+            # The smoothed maximum is the least over |d| ≤ μ/2 of max(a − d/2, b + d/2) + d²/(2μ) + μ/8.
+            gap = gaps[0] - gaps[1]
+            clipped = graph.apply("max", [gap, Form(-mu / 2)]) - graph.apply("max", [gap - mu / 2, Form()])
+            d = self._extension.add_variable(-0.5, 0.5, value=clipped * (1 / mu)) * mu
+            bowl = graph.power(d, 2) * (0.5 / mu) + mu / 8
+            add_row(a - d * 0.5 + bowl, upper=0)
+            add_row(b + d * 0.5 + bowl, upper=0)
+
+    def _above(self, form: Form, value: Form, lower: float = -math.inf, upper: float = math.inf) -> Form:
+        variable = self._extension.add_variable(lower, upper, value=value)
+        self._extension.add_row(form - variable, upper=0)
+        return variable
+
+
+def _directions(problem: Problem, ranges: Ranges) -> dict[int, set[int]]:
+    """For each node: 1 if something wants it small, and −1 if something wants it large."""
+    directions: dict[int, set[int]] = defaultdict(set)
+
+    def note(form: Form, wanted: set[int]) -> None:
+        for k, weight in form.nodes.items():
+            directions[k] |= {d if weight > 0 else -d for d in wanted}
+
+    note(problem.objective, {1})
+    for i, form in problem.rows.nonlinear.items():
+        sides = ((1, problem.rows.upper[i]), (-1, problem.rows.lower[i]))
+        note(form, {direction for direction, side in sides if math.isfinite(side)})
+    for k in reversed(problem.graph.reachable(problem.nonlinear_forms)):
+        node = problem.graph[k]
+        for arg, trend in zip(node.args, _trends(node, ranges), strict=True):
+            note(arg, {d * trend for d in directions[k]} if trend else {1, -1})
+    return directions
+
+
+def _trends(node: Node, ranges: Ranges) -> list[int]:
+    """For each argument: 1 if the node rises with it, −1 if it falls, and 0 if not known."""
+    if node.univariate is not None:
+        return [node.univariate.slope(ranges.argument(node)).sign]
+    if node.is_maximum:
+        return [1] * len(node.args)
+    signs = [ranges.of(arg).sign for arg in node.args]
+    return [math.prod(signs[:i] + signs[i + 1 :]) for i in range(len(signs))]

@@ -1,0 +1,69 @@
+"""What a reduction is, and the chain that runs several."""
+
+from dataclasses import dataclass, replace
+from enum import Flag
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.problem import Problem
+
+
+class Exactness(Flag):
+    """How the points of one problem relate to those of another. Both flags at once mean neither holds."""
+
+    EXACT = 0
+    RELAXATION = 1  # it may have more points, so its points need a check
+    RESTRICTION = 2  # it may lack points, so it bounds nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What goes back through the reductions. Each replaces only the fields that it affects."""
+
+    x: Vector
+
+
+class Reduction:
+    """Rewrites `original` as `problem`, and leaves `original` as it was.
+
+    Variables keep their places, with new ones last, and a row's `origin` says which it stands for. The
+    defaults suit a reduction that changes no variable.
+    """
+
+    exactness = Exactness.EXACT
+    objective_factor = 1.0  # the new objective over the old
+
+    def __init__(self, problem: Problem) -> None:
+        self.original = self.problem = problem
+
+    def forward(self, x: Vector) -> Vector:
+        return np.pad(x, (0, self.problem.size - len(x)))
+
+    def backward(self, solution: Solution) -> Solution:
+        return replace(solution, x=solution.x[: self.original.size])
+
+
+class Chain(Reduction):
+    """Reductions in sequence, each on the problem of the one before."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.steps: list[Reduction] = []
+
+    def append(self, step: Reduction) -> None:
+        assert step.original is self.problem
+        self.steps.append(step)
+        self.problem = step.problem
+        self.exactness |= step.exactness
+        self.objective_factor *= step.objective_factor
+
+    def forward(self, x: Vector) -> Vector:
+        for step in self.steps:
+            x = step.forward(x)
+        return x
+
+    def backward(self, solution: Solution) -> Solution:
+        for step in reversed(self.steps):
+            solution = step.backward(solution)
+        return solution

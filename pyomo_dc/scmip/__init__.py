@@ -1,0 +1,1 @@
+"""The algorithm of Okuno and Ikebe, arXiv:1702.00553."""

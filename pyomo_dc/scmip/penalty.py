@@ -1,0 +1,33 @@
+"""τ, the price of violating a nonconvex row (Section 5 of the paper, which keeps it fixed)."""
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector, finite, largest
+from pyomo_dc.dc.program import DCProgram, Tangent
+
+_LEAST_ROW_SLOPE = 1e-2  # a flatter row would get a price that drowns the objective
+_NATURAL_RANGE = (1e-4, 1e6)  # within which costs stand clear of solvers' tolerances
+_GROWTH = 10.0  # few raises are needed, and each costs a subproblem
+_MOST_GROWTH, _HIGHEST = 1e6, 1e9  # a row that is still violated then is out of this descent's reach
+
+
+def natural_tau(program: DCProgram, x: Vector, tangent: Tangent) -> Vector:
+    """For each soft row, the objective's slope over the row's: the size that a multiplier would have."""
+    if not program.soft_count:
+        return np.zeros(0)
+    slope = largest(finite(program.g.gradient(x) - tangent.y))
+    row_slopes = abs(tangent.slopes).max(axis=1).toarray()
+    return np.clip(max(slope, 1.0) / np.maximum(row_slopes, _LEAST_ROW_SLOPE), *_NATURAL_RANGE)
+
+
+class Penalty:
+    """τ, raised row by row until the penalty is exact."""
+
+    def __init__(self, initial: Vector) -> None:
+        self.tau = initial
+        self._ceiling = np.minimum(initial * _MOST_GROWTH, np.maximum(initial, _HIGHEST))
+
+    def raise_where(self, violations: Vector) -> bool:
+        rising = (violations > 0) & (self.tau < self._ceiling)
+        self.tau = np.where(rising, np.minimum(self.tau * _GROWTH, self._ceiling), self.tau)
+        return bool(rising.any())

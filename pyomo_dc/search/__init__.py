@@ -1,0 +1,1 @@
+"""Many short descents and other moves, under one scheduler."""

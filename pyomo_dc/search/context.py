@@ -1,0 +1,54 @@
+"""The parts of one search, put together."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyomo_dc.algebra.propagation import Propagator
+from pyomo_dc.proof.proof import Proof
+from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.search.history import History
+from pyomo_dc.search.local.model import IntegerModel, integer_model
+from pyomo_dc.search.pool import Pool
+from pyomo_dc.search.recorder import Recorder
+from pyomo_dc.search.solvers import Solvers
+from pyomo_dc.search.task import Task
+
+_MODEST_SIZE = 3000  # variables and rows
+_TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move still gets a turn
+
+
+class Context:
+    """What every move works with. It holds the parts, and does no work of its own."""
+
+    def __init__(self, task: Task, meter: Meter, history: History, proof: Proof) -> None:
+        self.task, self.meter, self.clock, self.history, self.proof = task, meter, meter.clock, history, proof
+        self.structure, self.evaluate = proof.structure, proof.evaluate
+        self.problem = self.structure.problem
+        self.rng = np.random.default_rng(task.seed)
+        self.pool = Pool(self.problem)
+        self.recorder = Recorder(self.pool, history, proof, task.objective_factor)
+        self.solvers = Solvers(task, self.structure, self.evaluate, proof, meter, history.failures)
+
+    def seconds(self, when_modest: float) -> float:
+        """A time slice: this much for a problem of modest size, and more for a large one."""
+        size = self.problem.size + len(self.problem.rows)
+        return when_modest * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        linear = self.problem.rows.linear_only()
+        return Propagator(linear.matrix, linear.lower, linear.upper, self.problem.integer)
+
+    @cached_property
+    def integer_model(self) -> IntegerModel | None:
+        return integer_model(self.problem)
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        """One where a row holds a free variable."""
+        pattern, shape = self.evaluate.rows.jacobian_pattern, self.problem.rows.matrix.shape
+        return csr_array(
+            (self.problem.free[pattern.columns] * 1.0, (pattern.rows, pattern.columns)), shape=shape
+        )

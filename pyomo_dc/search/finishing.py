@@ -1,0 +1,131 @@
+"""Finishing a point: the best continuous values for its integers."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.points import Point, gains
+from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.backends.lifted import solve_lifted_locally
+from pyomo_dc.backends.protocol import Request
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.slp import Fractional
+
+_IPOPT_SECONDS = 0.6  # a solve that takes longer seldom converges at all
+_AT_A_BOUND = 1e-7  # relative: how short of a bound Ipopt stops
+
+
+def local_optimum(
+    context: Context, start: Vector, box: Box, bias: Vector | None = None, *, warm: bool = False
+) -> Fractional | None:
+    """Where Ipopt ends on the problem itself, integrality aside. None if the box is plainly empty."""
+    cost, solvers = np.zeros(len(start)) if bias is None else bias, context.solvers
+    request = Request(cost, *box, seconds=context.seconds(_IPOPT_SECONDS), start=start)
+    x = solve_lifted_locally(solvers.epigraph, solvers.ipopt, request, warm=warm)
+    return None if x is None else Fractional.at(x, context.evaluate)
+
+
+def polish(context: Context, kind: str, x: Vector, *, warm: bool = True) -> Point | None:
+    """By Ipopt. Records the result."""
+    problem = context.problem
+    if not problem.continuous.any():
+        return None
+    x = problem.rounded(x)
+    end = local_optimum(context, x, problem.box_fixing(problem.discrete, x), warm=warm)
+    return None if end is None else context.recorder.record(kind, _on_its_bounds(context, end.x), x)
+
+
+def _on_its_bounds(context: Context, x: Vector) -> Point:
+    """If that does no harm."""
+    (lower, upper), evaluate = context.problem.box, context.evaluate
+    near = _AT_A_BOUND * (1 + np.abs(x))
+    plain = evaluate(x)
+    tidy = evaluate(np.where(x - lower < near, lower, np.where(upper - x < near, upper, x)))
+    return tidy if tidy.violation <= max(plain.violation, TOLERANCE / 10) and not plain.beats(tidy) else plain
+
+
+class Finisher:
+    """LP steps first, as they cost a tenth. Ipopt follows on promising points, and where it has helped."""
+
+    _STEPS, _RADIUS = 20, 0.3  # the point is near its optimum, and rows need several steps to close
+    _EXACT_TAU_FACTOR = 1e4  # for a single step, which cannot raise it
+    _NEARLY_FEASIBLE = 1e-2  # from here Ipopt nearly always converges
+    _LEAST_LEAD, _MOST_LEAD = 0.02, 10.0  # relative: how far behind the best point Ipopt may still catch up
+    _LEAD_OVER_GAIN, _LEAD_DECAY = 1.5, 0.9  # the lead follows Ipopt's recent gains, with room to spare
+    _WORTH_REPEATING = 1e-4  # the relative gain for which the same integers go to Ipopt again
+    _RESCUE_BOOST = 3.0  # on the rate of success, since a rescued point is one that nothing else finds
+    _LEAST_RESCUE_CHANCE, _LEAST_WITH_NO_POINT = 0.02, 0.3
+    _CHANCE_TO_START_AT_THE_STEP, _CHANCE_OF_A_WARM_START = 0.3, 0.5  # neither start wins everywhere
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._rescues = self._attempts = 1.0
+        self._lead = self._LEAST_LEAD
+        self._polished: dict[bytes, float] = {}
+
+    def __call__(self, kind: str, x: Vector, origin: Vector | None = None) -> Point | None:
+        """`origin` is where the step to x began, which nonlinear rows often like better than x."""
+        context, problem = self._context, self._context.problem
+        if not problem.continuous.any():
+            return None
+        x = problem.rounded(x)
+        if (end := self._by_lp_steps(x)) is None:
+            return None
+        point = context.recorder.record(kind, context.evaluate(end.x), x)
+        if self._is_linear_given_integers and point.is_feasible:
+            return point
+        if end.violation < self._NEARLY_FEASIBLE:
+            polished = self._polish(kind, point) if self._is_promising(point) else None
+        else:
+            start = (
+                x if origin is None or context.rng.random() < self._CHANCE_TO_START_AT_THE_STEP else origin
+            )
+            polished = self._rescue(kind, np.where(problem.continuous, start, x))
+        return polished if polished is not None and not point.beats(polished) else point
+
+    def _by_lp_steps(self, x: Vector) -> Fractional | None:
+        context, problem = self._context, self._context.problem
+        if (box := context.propagator.tighten(*problem.box_fixing(problem.discrete, x), rounds=2)) is None:
+            return None
+        descend = context.solvers.slp.descend
+        if self._is_linear_given_integers:
+            return descend(x, box, context.rng, steps=1, radius=np.inf, tau_factor=self._EXACT_TAU_FACTOR)
+        return descend(x, box, context.rng, steps=self._STEPS, radius=self._RADIUS)
+
+    def _is_promising(self, point: Point) -> bool:
+        best, key = self._context.pool.best, point.x[self._context.problem.discrete].tobytes()
+        if best is not None and point.objective > best.objective + self._lead * abs(best.objective):
+            return False
+        if key in self._polished and not gains(self._polished[key], point.objective, self._WORTH_REPEATING):
+            return False
+        self._polished[key] = point.objective
+        return True
+
+    def _polish(self, kind: str, point: Point) -> Point | None:
+        polished = polish(self._context, kind, point.x)
+        if polished is not None and polished.is_feasible:
+            gain = (point.objective - polished.objective) / max(abs(polished.objective), TOLERANCE)
+            lead = max(self._LEAD_DECAY * self._lead, self._LEAD_OVER_GAIN * gain)
+            self._lead = float(np.clip(lead, self._LEAST_LEAD, self._MOST_LEAD))
+        return polished
+
+    def _rescue(self, kind: str, x: Vector) -> Point | None:
+        """Either the integers admit no point, or LP steps are too weak here. Ipopt's record tells which."""
+        context = self._context
+        least = self._LEAST_WITH_NO_POINT if context.pool.best is None else self._LEAST_RESCUE_CHANCE
+        if context.rng.random() > max(self._RESCUE_BOOST * self._rescues / (self._attempts + 2), least):
+            return None
+        point = polish(context, kind, x, warm=context.rng.random() < self._CHANCE_OF_A_WARM_START)
+        self._attempts += 1
+        self._rescues += point is not None and point.is_feasible
+        return point
+
+    @cached_property
+    def _is_linear_given_integers(self) -> bool:
+        problem = self._context.problem
+        forms, continuous = problem.nonlinear_forms, problem.continuous.tolist()
+        in_nodes = problem.graph.nonlinear_variables([Form(nodes=form.nodes) for form in forms])
+        in_products = (continuous[i] and continuous[j] for form in forms for i, j in form.quadratic)
+        return not (any(continuous[j] for j in in_nodes) or any(in_products))

@@ -1,0 +1,57 @@
+"""What a move is, and what it gets for one turn."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.points import Point
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.finishing import Finisher
+
+
+@dataclass
+class Turn:
+    """What a move finds during its turn is recorded under its name."""
+
+    context: Context
+    finisher: Finisher
+    name: str
+    ends_at: float  # on the clock
+    stretch: float  # on the move's time and nodes; it carries over to the move's next turn
+
+    def is_overdue(self) -> bool:
+        """Whether to skip optional work, and let other moves have a turn."""
+        clock = self.context.clock
+        if is_late := clock.elapsed > min(self.ends_at, clock.limit):
+            self.context.meter.follow_the_clock()
+        return is_late
+
+    def record(self, x: Vector, origin: Vector | None = None) -> Point:
+        return self.context.recorder.record(self.name, self.context.evaluate(x), origin)
+
+    def finish(self, x: Vector, origin: Vector | None = None) -> Point | None:
+        return self.finisher(self.name, x, origin)
+
+
+class Move(ABC):
+    """A primal heuristic. The scheduler calls `run` again and again, for a short piece of work."""
+
+    name: ClassVar[str]
+    share: ClassVar[float] = 1.0  # of the time, before any move has paid
+    urgency: ClassVar[float] = 1.0  # a factor on the share while there is no feasible point
+    delay: ClassVar[float] = 0.0  # seconds that cheaper moves get first
+    needs_a_point: ClassVar[bool] = False  # to start from, feasible or not
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    @abstractmethod
+    def suits(self) -> bool:
+        """Whether the move is of use on this problem. Asked once, at start-up, so it must be cheap."""
+
+    def is_ready(self) -> bool:
+        return not self.needs_a_point or self.context.pool.leader is not None
+
+    @abstractmethod
+    def run(self, turn: Turn) -> None: ...

@@ -1,0 +1,1 @@
+"""The primal heuristics that the scheduler chooses among."""

@@ -1,0 +1,152 @@
+"""Branch and bound on the whole problem, a slice of time in each turn."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.points import gains
+from pyomo_dc.backends.guard import Guard
+from pyomo_dc.backends.lifted import solve_lifted
+from pyomo_dc.backends.protocol import EXACT_GAP, Emphasis, Outcome, Request, Verdict
+from pyomo_dc.proof.evidence import Solved
+from pyomo_dc.reductions.reduction import Exactness
+from pyomo_dc.scmip.subproblem import Effort
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.finishing import polish
+from pyomo_dc.search.move import Move, Turn
+
+_FIRST_SLICE_SECONDS = 0.4  # enough to prove a small model
+_FAILURES_ALLOWED = 3
+
+
+class BranchAndBound(Move):
+    name = "branch-and-bound"
+    _growth: float  # of the slice, at each turn
+    _most_growths: int
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._slices, self._is_exhausted = 0, False
+        self._gap = max(context.task.rel_gap or 0.0, EXACT_GAP)
+
+    def is_ready(self) -> bool:
+        return not self._is_exhausted
+
+    def run(self, turn: Turn) -> None:
+        self._search(self._next_slice())
+
+    def run_to_the_end(self) -> None:
+        context, failures = self.context, len(self.context.history.failures)
+        while not self._is_exhausted and len(context.history.failures) < failures + _FAILURES_ALLOWED:
+            with context.history.timing(self.name):
+                self._search(self._next_slice())
+            context.proof.stop_if_settled()
+
+    @abstractmethod
+    def _search(self, seconds: float) -> None: ...
+
+    def _next_slice(self) -> float:
+        self._slices += 1
+        return self.context.seconds(_FIRST_SLICE_SECONDS) * self._growth ** min(
+            self._slices - 1, self._most_growths
+        )
+
+    def _record_if_better(self, x: Vector | None) -> None:
+        context, best = self.context, self.context.pool.best
+        if x is not None:
+            point = context.evaluate(x)
+            if best is None or gains(best.objective, point.objective, EXACT_GAP):
+                context.recorder.record(self.name, point, None if best is None else best.x)
+                polish(context, self.name, point.x)
+
+
+class ConvexBranchAndBound(BranchAndBound):
+    """A convex problem is its own subproblem, so the chosen back end solves it."""
+
+    share = 6.0
+    _growth, _most_growths = 2.0, 30  # a back end that cannot resume needs ever longer slices to finish
+
+    def suits(self) -> bool:
+        return self.context.structure.is_convex
+
+    def _search(self, seconds: float) -> None:
+        context = self.context
+        whole, best = context.solvers.whole, context.pool.best
+        tangent = whole.program.tangent(context.task.start, context.rng)
+        assert tangent is not None  # there is nothing to linearise
+        effort, start = Effort(seconds, gap=self._gap), None if best is None else best.x
+        outcome = whole.solve(tangent, np.zeros(0), context.problem.box, effort, start)
+        self._is_exhausted = outcome.verdict not in (Verdict.LIMIT, Verdict.FAILED)
+        self._record_if_better(outcome.x)
+
+
+class SpatialBranchAndBound(BranchAndBound):
+    """SCIP on the nonconvex problem: first for its points, then, if that tree ends, for a proof.
+
+    On badly scaled rows SCIP's presolve can cut off every point, and then it calls its start optimal.
+    So evidence comes only from a second tree that aggregates no variables, and that gets the best point
+    as a cutoff just above its value: it has to find that point again.
+    """
+
+    share = 1.5
+    urgency = 2.0
+    delay = 0.06
+    _growth, _most_growths = 1.2, 10  # SCIP resumes its tree, so slices need only outgrow its slow calls
+    _CUTOFF_SHARE, _CUTOFF_NEAR_ZERO = 1e-3, 1e-4  # clear of SCIP's tolerances
+    _is_proving = False
+
+    def suits(self) -> bool:
+        return not (self.context.structure.is_convex or self.context.task.convex_only)
+
+    def run_to_the_end(self) -> None:
+        self._is_proving = True
+        super().run_to_the_end()
+
+    def _search(self, seconds: float) -> None:
+        if not self._is_proving:
+            self._seek_points(seconds)
+        if self._is_proving:
+            self._seek_a_proof(seconds)
+
+    def _seek_points(self, seconds: float) -> None:
+        best = self.context.pool.best
+        outcome = self._solve(self._for_points, seconds, start=None if best is None else best.x)
+        if outcome.verdict is not Verdict.LIMIT:
+            self._is_proving = True
+            self._for_points.close()
+        self._record_if_better(outcome.x)
+
+    def _seek_a_proof(self, seconds: float) -> None:
+        scip, best, cutoff = self._for_a_proof, self.context.pool.best, math.inf
+        if best is not None:
+            share = max(self._CUTOFF_SHARE, 2 * self._gap)
+            cutoff = best.objective + share * abs(best.objective) + self._CUTOFF_NEAR_ZERO
+        outcome = self._solve(scip, seconds, cutoff=cutoff)
+        self._is_exhausted = outcome.verdict is not Verdict.LIMIT
+        self._record_if_better(outcome.x)
+        self.context.proof.submit(Solved(scip.problem, scip.name, outcome, Exactness.EXACT, is_spatial=True))
+
+    def _solve(
+        self, scip: Guard, seconds: float, start: Vector | None = None, cutoff: float = math.inf
+    ) -> Outcome:
+        problem = self.context.problem
+        request = Request(
+            np.zeros(problem.size), *problem.box, seconds, start=start, gap=self._gap, cutoff=cutoff
+        )
+        return solve_lifted(self.context.solvers.epigraph, scip, request)
+
+    @cached_property
+    def _for_points(self) -> Guard:
+        return self.context.solvers.new_spatial(Emphasis.POINTS, presets={})
+
+    @cached_property
+    def _for_a_proof(self) -> Guard:
+        no_aggregation = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
+        return self.context.solvers.new_spatial(Emphasis.PROOF, presets=no_aggregation)
+
+
+def branch_and_bound(context: Context) -> BranchAndBound:
+    return (ConvexBranchAndBound if context.structure.is_convex else SpatialBranchAndBound)(context)

@@ -1,0 +1,37 @@
+"""The moves by name."""
+
+from collections.abc import Collection
+
+from pyomo_dc.errors import OptionError, suggestion
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.move import Move
+from pyomo_dc.search.moves.anneal import Anneal
+from pyomo_dc.search.moves.branch_and_bound import ConvexBranchAndBound, SpatialBranchAndBound
+from pyomo_dc.search.moves.cover import Cover
+from pyomo_dc.search.moves.dives import Dive, InteriorDive
+from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
+from pyomo_dc.search.moves.neighbourhood import Neighbourhood
+from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
+from pyomo_dc.search.moves.tabu import Clusters, Tabu
+
+# In the order of their first turns.
+MOVES: tuple[type[Move], ...] = (
+    ConvexBranchAndBound, PaperDescent, Tabu, FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip,
+    Scatter, Anneal, Neighbourhood, SpatialBranchAndBound,
+)  # fmt: skip
+NAMES = sorted({kind.name for kind in MOVES})
+
+
+def check_names(names: Collection[str]) -> None:
+    for name in sorted(set(names).difference(NAMES)):
+        hint = suggestion(name, NAMES) or f"; the moves are {', '.join(NAMES)}"
+        raise OptionError(f"disabled_moves: there is no move {name!r}{hint}")
+
+
+def moves_for(context: Context, *shared: Move) -> list[Move]:
+    """Those that suit the problem and are not disabled. The caller keeps a hold on the `shared` ones."""
+    given = {type(move): move for move in shared}
+    moves = (
+        given.get(kind) or kind(context) for kind in MOVES if kind.name not in context.task.disabled_moves
+    )
+    return [move for move in moves if move.suits()]

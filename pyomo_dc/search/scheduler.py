@@ -1,0 +1,93 @@
+"""Stride scheduling: the move that has used least of its share runs next, and gains raise a share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pyomo_dc.algebra.points import Point, gains
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.finishing import Finisher
+from pyomo_dc.search.move import Move, Turn
+
+_TURN_SECONDS = 0.5  # short enough that every move runs within a few seconds
+_LEAST_TURN_SECONDS = 0.001  # so that a move which does nothing still gives way
+_SIZE_FOR_FULL_DELAY = 100  # free variables; on fewer, every move is cheap
+_GAIN = 1e-4  # relative: less is a local solver's last digits, not a better point
+_REWARD_FOR_VARIETY = 0.1  # of a gain's, for a new point in the pool or a nearer miss
+_RIVALS_LOSS = 0.15  # of their credit at each gain, so that the latest gains count most
+_CREDIT_HALF_LIFE = 1.5  # seconds of the move's own time
+_SHARE_PER_CREDIT = 2.0  # one fresh gain triples a share
+_LEAST_STALL_SECONDS, _AT_SIZE = 0.8, 10  # it grows with the root of the number of free variables
+_LONGER_WITH_NO_POINT = 3.0  # giving up empty-handed costs the user most
+
+
+@dataclass
+class _Account:
+    move: Move
+    used: float  # seconds, over the share
+    credit: float = 0.0  # for recent gains
+    stretch: float = 1.0
+
+
+class Scheduler:
+    """Of moves with equal claims, the earlier in `moves` goes first."""
+
+    def __init__(self, context: Context, moves: Iterable[Move]) -> None:
+        self._context, self._finisher = context, Finisher(context)
+        self._size = int(context.problem.free.sum())
+        delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
+        self._accounts = [_Account(move, move.delay * delay_factor) for move in moves]
+        self._spent = self._spent_at_last_gain = self._front = 0.0
+        self._milestone: Point | None = None
+
+    def take_turn(self) -> bool:
+        """False if no move is ready."""
+        context, pool = self._context, self._context.pool
+        context.clock.check()
+        if not (ready := [account for account in self._accounts if account.move.is_ready()]):
+            return False
+        account = min(ready, key=lambda account: account.used)
+        # A move that had to wait does not get its missed turns back.
+        self._front = account.used = max(account.used, self._front)
+        best, leader, admissions = pool.best, pool.leader, pool.admissions
+        seconds = self._run(account)
+        self._spent += seconds
+        if _has_gained(self._milestone, pool.best):  # by this turn, by a worker, or bit by bit
+            self._milestone, self._spent_at_last_gain = pool.best, self._spent
+        adds_variety = pool.admissions > admissions or (pool.best is None and pool.leader is not leader)
+        self._reward(
+            account, seconds, 1.0 if _has_gained(best, pool.best) else _REWARD_FOR_VARIETY * adds_variety
+        )
+        return True
+
+    @property
+    def has_stalled(self) -> bool:
+        """Nothing gained for as long again as it took to get here, and for longer on a larger problem."""
+        least = _LEAST_STALL_SECONDS * max(1.0, self._size / _AT_SIZE) ** 0.5
+        least *= 1.0 if self._context.pool.best else _LONGER_WITH_NO_POINT
+        return self._spent - self._spent_at_last_gain > max(least, self._spent_at_last_gain)
+
+    def _run(self, account: _Account) -> float:
+        """The seconds that the turn took, by the meter."""
+        context, name = self._context, account.move.name
+        metered = context.meter.seconds
+        ends_at = context.clock.elapsed + context.seconds(_TURN_SECONDS) * account.stretch
+        turn = Turn(context, self._finisher, name, ends_at, account.stretch)
+        with context.history.timing(name):
+            account.move.run(turn)
+        context.proof.stop_if_settled()
+        account.stretch = turn.stretch
+        return max(context.meter.seconds - metered, _LEAST_TURN_SECONDS)
+
+    def _reward(self, account: _Account, seconds: float, reward: float) -> None:
+        context, move = self._context, account.move
+        for other in self._accounts:
+            other.credit *= 1 - _RIVALS_LOSS * reward
+        account.credit = (account.credit + reward) * 0.5 ** (seconds / context.seconds(_CREDIT_HALF_LIFE))
+        share = move.share * (move.urgency if context.pool.best is None else 1.0)
+        account.used += seconds / (share * (1 + _SHARE_PER_CREDIT * account.credit))
+
+
+def _has_gained(before: Point | None, after: Point | None) -> bool:
+    if before is None or after is None:
+        return after is not None
+    return gains(before.objective, after.objective, _GAIN)

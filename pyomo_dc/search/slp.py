@@ -1,0 +1,109 @@
+"""Sequential linear programming: SCMIP with everything linearised and no integrality, on a warm LP."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Box, Vector, intersection, largest
+from pyomo_dc.algebra.points import Evaluator
+from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.backends.guard import Guard
+from pyomo_dc.backends.protocol import Request
+from pyomo_dc.dc.program import DCProgram, Tangent
+from pyomo_dc.scmip.penalty import Penalty, natural_tau
+from pyomo_dc.scmip.trust_region import TrustRegion
+
+_LOG_TAU_FACTOR = (1.0, 2.5)  # well above a multiplier, as few steps are left for raising it
+_LONGEST_MOVE = 1e6  # times a variable's size; it keeps every LP bounded
+_LARGEST_COST = 1e6  # beyond which HiGHS loses accuracy
+_RADIUS_TO_REACH_THE_ROWS = 1e3
+_FLAT = 1e-4  # a relative change in the objective that is not worth another step
+_WHEN_FLAT = 0.5  # the factor on the trust region, whose square bounds what the rows still lack
+_PROGRESS, _SETBACKS_ALLOWED = 0.9, 5  # a shortfall that falls more slowly than this will not vanish
+_NEGLIGIBLE_SHORTFALL = 1e-4
+
+
+class Fractional(NamedTuple):
+    """A point whose integers need not be whole."""
+
+    x: Vector
+    objective: float
+    violation: float
+    shortfall: float = 0.0  # the violation that even the last step's linear model could not remove
+
+    @staticmethod
+    def at(x: Vector, evaluate: Evaluator, shortfall: float = 0.0) -> "Fractional":
+        return Fractional(x, evaluate.objective(x), float(evaluate.violations(x).max(initial=0.0)), shortfall)
+
+    def is_stuck_beyond(self, other: "Fractional") -> bool:
+        return self.shortfall > _NEGLIGIBLE_SHORTFALL + 2 * other.shortfall
+
+
+class SequentialLP:
+    """Every step is taken, as curved equalities would make a monotone descent crawl."""
+
+    def __init__(self, program: DCProgram, lp: Guard, evaluate: Evaluator) -> None:
+        self._program, self._lp, self._evaluate = program, lp, evaluate
+
+    def descend(
+        self,
+        x: Vector,
+        box: Box,
+        rng: np.random.Generator,
+        bias: Vector | float = 0.0,
+        *,
+        steps: int,
+        radius: float,
+        tau_factor: float | None = None,
+    ) -> Fractional | None:
+        """None if the linear rows leave the box empty. `radius` is a share of each variable's scale."""
+        program, x = self._program, np.clip(x, *box)
+        region = self._region(x, box, radius)
+        penalty, reached, setbacks = None, None, 0
+        for _ in range(steps):
+            if (tangent := program.tangent(x, rng)) is None:
+                break
+            if penalty is None:
+                factor = tau_factor or 10 ** rng.uniform(*_LOG_TAU_FACTOR)
+                penalty = Penalty(natural_tau(program, x, tangent) * factor)
+            tangent = tangent._replace(y=tangent.y - bias)
+            step = self._step(x, tangent, penalty.tau, region)
+            if step is None and reached is None:
+                step = self._step(x, tangent, penalty.tau, self._region(x, box, _RADIUS_TO_REACH_THE_ROWS))
+            if step is None:
+                break
+            unmet = program.violations(step, tangent)
+            new = Fractional.at(step, self._evaluate, float(unmet.sum()))
+            if not math.isfinite(new.objective + new.violation):  # it left a function's domain
+                region.shrink(x, step)
+                x = (x + step) / 2
+                continue
+            penalty.raise_where(unmet)
+            is_flat = reached is not None and math.isclose(
+                new.objective, reached.objective, rel_tol=_FLAT, abs_tol=TOLERANCE / 10
+            )
+            setbacks = setbacks + 1 if reached and new.shortfall > _PROGRESS * reached.shortfall > 0 else 0
+            region.adapt(step - x)
+            if is_flat and not new.shortfall:
+                region.narrow(_WHEN_FLAT)
+            x, reached = step, new
+            if (
+                (is_flat and new.violation < TOLERANCE)
+                or setbacks > _SETBACKS_ALLOWED
+                or program.is_the_problem
+            ):
+                break
+        return reached
+
+    def _region(self, x: Vector, box: Box, radius: float) -> TrustRegion:
+        region = TrustRegion(self._program.problem, box, self._program.linearised)
+        region.set_radius(x, radius)
+        return region
+
+    def _step(self, x: Vector, tangent: Tangent, tau: Vector, region: TrustRegion) -> Vector | None:
+        program, far = self._program, _LONGEST_MOVE * (1 + np.abs(x))
+        box, cost = intersection(region.around(x), (x - far, x + far)), program.cost(tangent, tau)
+        cost /= max(1.0, largest(cost) / _LARGEST_COST)
+        step = self._lp.solve(Request(cost, *program.convex.padded_box(*box), cuts=program.cuts(tangent))).x
+        return None if step is None else np.clip(step[: program.problem.size], *box)

@@ -1,0 +1,111 @@
+"""The solvers that descents and moves share. Each is built on first use, and loaded once."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.points import Evaluator
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.guard import Guard, GuardedLocalSolver
+from pyomo_dc.backends.highs import Highs
+from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
+from pyomo_dc.backends.scip import SpatialScip
+from pyomo_dc.dc.program import DCProgram, convex_program, light_program, linear_program
+from pyomo_dc.dc.structure import Structure
+from pyomo_dc.proof.proof import Proof
+from pyomo_dc.reductions.epigraph import Epigraph
+from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.scmip.stages import Stages
+from pyomo_dc.scmip.subproblem import Subproblem
+from pyomo_dc.search.slp import SequentialLP
+from pyomo_dc.search.task import Task
+
+
+class Solvers:
+    def __init__(
+        self,
+        task: Task,
+        structure: Structure,
+        evaluate: Evaluator,
+        proof: Proof,
+        meter: Meter,
+        failures: list[str],
+    ) -> None:
+        self._task, self._structure, self._evaluate = task, structure, evaluate
+        self._proof, self._meter, self._failures = proof, meter, failures
+        self._open = ExitStack()
+
+    def close(self) -> None:
+        self._open.close()
+
+    @cached_property
+    def exact_stages(self) -> Stages:
+        """The paper's subproblems, for solves to optimality."""
+        return self._stages(Emphasis.PROOF)
+
+    @cached_property
+    def quick_stages(self) -> Stages:
+        """The same, for solves of a few nodes."""
+        return self._stages(Emphasis.SPEED)
+
+    @cached_property
+    def light(self) -> Subproblem:
+        """Cheap steps, for the search."""
+        return self._subproblem(Emphasis.SPEED, light_program(self._structure))
+
+    @cached_property
+    def whole(self) -> Subproblem:
+        """A convex problem as its own subproblem."""
+        return self._subproblem(Emphasis.PROOF, convex_program(self._structure))
+
+    @cached_property
+    def polytope(self) -> Guard:
+        """A warm LP over the linear rows, with no objective of its own."""
+        problem = self._structure.problem
+        rows, integer = problem.rows.linear_only(), np.zeros(problem.size, dtype=bool)
+        return self._lp(replace(problem, objective=Form(), rows=rows, integer=integer))
+
+    @cached_property
+    def slp(self) -> SequentialLP:
+        program = linear_program(self._structure)
+        return SequentialLP(program, self._lp(program.convex), self._evaluate)
+
+    @cached_property
+    def epigraph(self) -> Epigraph:
+        return Epigraph(self._structure.problem)
+
+    @cached_property
+    def ipopt(self) -> GuardedLocalSolver:
+        """On `epigraph`."""
+        return GuardedLocalSolver(self.epigraph.problem, self._task.solvers.nlp_solver, self._meter)
+
+    def new_spatial(self, emphasis: Emphasis, presets: Mapping[str, Any]) -> Guard:
+        """SCIP on `epigraph`, convex or not."""
+        task = self._task
+        assert not task.convex_only
+        settings = Settings({**presets, **task.solvers.scip_options}, seed=task.seed, emphasis=emphasis)
+        return self._guard(SpatialScip, self.epigraph.problem, settings, self._failures)
+
+    def _stages(self, emphasis: Emphasis) -> Stages:
+        return Stages(
+            self._structure, self._task.rho, self._task.smoothing, partial(self._subproblem, emphasis)
+        )
+
+    def _subproblem(self, emphasis: Emphasis, program: DCProgram) -> Subproblem:
+        kind, settings = self._task.solvers.choose(program.convex, emphasis, self._task.seed)
+        backend = self._guard(kind, program.convex, settings, self._failures)
+        return Subproblem(program, backend, self._evaluate, self._proof)
+
+    def _lp(self, problem: Problem) -> Guard:
+        """Wild tangents make an LP fail now and then, which is not worth the user's notice."""
+        return self._guard(Highs, problem, Settings(seed=self._task.seed), failures=[])
+
+    def _guard(self, kind: type[Backend], problem: Problem, settings: Settings, failures: list[str]) -> Guard:
+        guard = Guard(kind, problem, settings, self._meter, failures)
+        self._open.callback(guard.close)
+        return guard

@@ -1,0 +1,94 @@
+"""The three strategies. Each works until it has no more to do, or a limit or a proof ends it."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
+
+from pyomo_dc.proof.evidence import Stationary
+from pyomo_dc.scmip.descent import Descent, Ending, Plan
+from pyomo_dc.scmip.subproblem import Effort
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.finishing import polish
+from pyomo_dc.search.history import OutOfSteps
+from pyomo_dc.search.moves.branch_and_bound import branch_and_bound
+from pyomo_dc.search.moves.catalogue import moves_for
+from pyomo_dc.search.scheduler import Scheduler
+
+# Entered for the length of a search. What it gives is called between turns, to exchange points.
+Workers = AbstractContextManager[Callable[[], None]]
+
+_SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
+_SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
+# A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
+_CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 5
+_CLOSING_TAU_FACTOR, _CLOSING_TOLERANCE = 1e3, 1e-6
+
+
+def descend(context: Context, workers: Workers) -> None:
+    """One run of the paper's algorithm, from the user's start."""
+    task, stages = context.task, context.solvers.exact_stages
+    effort = Effort(_SHARE_OF_ONE_STEP * context.clock.limit)
+    if context.structure.is_convex and next(iter(stages)).program.is_the_problem:  # one step solves it
+        effort = Effort(gap=task.rel_gap or Effort.gap)
+    steps = max(Plan.steps, 2 * (context.history.max_steps or 0))  # rejected steps leave no record
+    context.recorder.admit(context.evaluate(task.start))
+    plan = replace(_paper_plan(context), effort=effort, steps=steps)
+    ending = _run(context, Descent(iter(stages), task.start, plan, context.rng))
+    context.clock.check()
+    if ending is Ending.OUT_OF_STEPS:
+        raise OutOfSteps
+
+
+def search(context: Context, workers: Workers) -> None:
+    """Until the time limit or a proof; with no limit, until progress stalls."""
+    scheduler = Scheduler(context, moves_for(context))
+    _explore(context, scheduler, workers, lambda: math.isinf(context.clock.limit) and scheduler.has_stalled)
+    _descend_from_the_best(context)
+
+
+def prove(context: Context, workers: Workers) -> None:
+    """Search, then branch and bound from the best point."""
+    clock, tree = context.clock, branch_and_bound(context)
+    scheduler = Scheduler(context, moves_for(context, tree))
+    budget = _SHARE_OF_SEARCH_BEFORE_PROOF * clock.limit
+    _explore(context, scheduler, workers, lambda: scheduler.has_stalled or clock.elapsed > budget)
+    tree.run_to_the_end()
+    clock.check()
+    _descend_from_the_best(context)
+
+
+STRATEGIES = {"search": search, "descent": descend, "global": prove}
+
+
+def _explore(context: Context, scheduler: Scheduler, workers: Workers, is_done: Callable[[], bool]) -> None:
+    if (start := context.evaluate(context.task.start)).is_feasible:
+        context.recorder.record("start", start)
+    with workers as exchange:
+        while not is_done() and scheduler.take_turn():
+            exchange()
+
+
+def _descend_from_the_best(context: Context) -> None:
+    """To show that it is stationary."""
+    if (best := context.pool.best) is not None:
+        plan = replace(
+            _paper_plan(context),
+            effort=Effort(context.seconds(_CLOSING_SECONDS), _CLOSING_NODES),
+            steps=_CLOSING_STEPS,
+            tau_factor=_CLOSING_TAU_FACTOR,
+            tolerance=_CLOSING_TOLERANCE,
+        )
+        _run(context, Descent(iter([context.solvers.quick_stages.exact]), best.x, plan, context.rng))
+
+
+def _paper_plan(context: Context) -> Plan:
+    record, finish = partial(context.recorder.record, "descent"), partial(polish, context, "descent")
+    return Plan(record, finish, rho=context.task.rho, tau=context.task.penalty)
+
+
+def _run(context: Context, descent: Descent) -> Ending:
+    if (ending := descent.run()) is Ending.STATIONARY:
+        context.proof.submit(Stationary(descent.point))
+    return ending

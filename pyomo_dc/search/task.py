@@ -1,0 +1,25 @@
+"""Everything that a search needs, in one value that can be sent to a worker."""
+
+from dataclasses import dataclass, field
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.choice import SolverChoice
+from pyomo_dc.dc.smoothing import Smoothing
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The options are in the units of `problem`."""
+
+    problem: Problem
+    start: Vector
+    objective_factor: float = 1.0  # the problem's objective over the model's
+    solvers: SolverChoice = field(default_factory=SolverChoice)
+    convex_only: bool = False
+    disabled_moves: frozenset[str] = frozenset()
+    smoothing: Smoothing = field(default_factory=Smoothing)
+    rho: float = 0.0
+    penalty: float | None = None
+    rel_gap: float | None = None
+    seed: int = 0

@@ -1,0 +1,77 @@
+"""What the solver found in a model: its sizes, its curvature and its split."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.problem import ADDED, OBJECTIVE
+from pyomo_dc.compile.compiler import CompiledModel, compile_model
+from pyomo_dc.compile.export import describe
+from pyomo_dc.dc.structure import Structure
+from pyomo_dc.reductions.objective_variables import ObjectiveVariables
+from pyomo_dc.reductions.reduction import Chain
+from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.solve.preparation import presolve
+
+_ROWS_NAMED, _VARIABLES_NAMED = 10, 3
+
+
+def summary(compiled: CompiledModel, chain: Chain, structure: Structure) -> Iterator[str]:
+    problem = structure.problem
+    free = problem.free
+    binary, integer = (free & problem.binary).sum(), (free & problem.integer).sum()
+    yield f"variables: {free.sum() - integer} continuous, {binary} binary, {integer - binary} integer"
+    nonconvex, nonlinear = len(structure.nonconvex_rows), len(problem.rows.nonlinear)
+    linear = len(problem.rows) - nonlinear
+    yield f"rows: {linear} linear, {nonlinear - nonconvex} convex, {nonconvex} nonconvex"
+    if replaced := [
+        j for step in chain.steps if isinstance(step, ObjectiveVariables) for j in step.definitions
+    ]:
+        names = ", ".join(compiled.variables[j].name for j in replaced[:_VARIABLES_NAMED])
+        yield f"objective variables replaced by their rows: {len(replaced)} ({names})"
+    if OBJECTIVE in structure.declared:
+        h = structure.declared[OBJECTIVE]
+        is_proved = all(map(structure.curvature.is_convex, (problem.objective + h, h)))
+        yield f"objective: split as declared, with convexity {'proved' if is_proved else 'assumed'}"
+    else:
+        yield "objective terms: " + _tally([problem.objective], structure)
+    if nonconvex:
+        yield "terms of nonconvex rows: " + _tally(
+            [s.body for s in structure.sides if not s.is_convex], structure
+        )
+    yield "the problem is convex" if structure.is_convex else "the problem is not known to be convex"
+
+
+def analyze(model: Any) -> str:
+    """The summary, the objective's parts and the names of the nonconvex rows."""
+    compiled = compile_model(model)
+    with np.errstate(all="ignore"):
+        chain = presolve(compiled, Clock.start())
+    structure = Structure(chain.problem)
+    lines = list(summary(compiled, chain, structure))
+    split = structure.full_split(OBJECTIVE, structure.problem.objective)
+    lines += ["", ("the objective" if compiled.sign > 0 else "minus the objective") + " is g - h + rest:"]
+    for name, part in (("g", split.g), ("h", split.h), ("rest", split.rest)):
+        lines.append(f"  {name} = {describe(part, structure.problem.graph, compiled.variables)}")
+    origins = structure.problem.rows.origin[sorted(structure.nonconvex_rows)]
+    names = [compiled.rows[i].name for i in origins if i != ADDED]
+    if names:
+        more = f" and {len(names) - _ROWS_NAMED} more" if len(names) > _ROWS_NAMED else ""
+        lines += ["", "nonconvex rows: " + ", ".join(names[:_ROWS_NAMED]) + more]
+    if compiled.contradiction:
+        lines += ["", f"infeasible: {compiled.contradiction}"]
+    return "\n".join(lines)
+
+
+def _tally(forms: list[Form], structure: Structure) -> str:
+    tally: Counter[str] = Counter()
+    for form in forms:
+        split = structure.splitter.split(form)
+        tally += split.tally + Counter(linear=len(form.linear), rest=split.rest.size)
+    return (
+        f"{tally['linear']} linear, {tally['convex']} convex to g, {tally['concave']} concave to h, "
+        f"{tally['split']} split between them, {tally['rest']} linearised in a trust region"
+    )

@@ -1,0 +1,79 @@
+"""The live log, on the screen and in a file."""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Self, TextIO
+
+from pyomo_dc.errors import OptionError
+from pyomo_dc.search.history import History, Step
+from pyomo_dc.solve.options import Options
+from pyomo_dc.solve.report import Report
+from pyomo_dc.version import __version__
+
+_HEADER = f"{'step':>8} {'seconds':>8} {'objective':>16} {'violation':>10} {'dual value':>16}  kind"
+_QUIET_SECONDS = 5.0
+
+
+class Log:
+    """A descent shows every step. A search shows each new best point, and a line now and then."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._streams: list[TextIO] = [sys.stdout] if options.tee else []
+        self._files = ExitStack()
+        self._count, self._last_line = 0, -math.inf
+
+    def __enter__(self) -> Self:
+        if (path := self._options.logfile) is not None:
+            try:
+                self._streams.append(self._files.enter_context(open(path, "w", encoding="utf-8")))
+            except OSError as error:
+                raise OptionError(f"cannot write the logfile {path!r}: {error.strerror}") from None
+        self.write(
+            f"scmip {__version__}: strategy {self._options.strategy}, back end {self._options.backend}"
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    @property
+    def is_read(self) -> bool:
+        return bool(self._streams)
+
+    def write(self, *lines: str) -> None:
+        for stream in self._streams:
+            print(*lines, sep="\n", file=stream, flush=True)
+
+    def step(self, step: Step) -> None:
+        self._count += 1
+        is_due = step.seconds - self._last_line > _QUIET_SECONDS
+        if not self._streams or not (step.improved or is_due or self._options.strategy == "descent"):
+            return
+        if self._count == 1:
+            self.write(_HEADER)
+        self._last_line = step.seconds
+        dual = "" if step.dual_value is None else f"{step.dual_value:.9g}"
+        self.write(
+            f"{'*' if step.improved else ' '}{self._count:7} {step.seconds:8.2f} {step.objective:16.9g} "
+            f"{step.violation:10.1e} {dual:>16}  {step.kind}"
+        )
+
+    def conclude(self, report: Report, history: History) -> None:
+        known = {"objective": report.objective, "bound": report.bound}
+        figures = [f"{name} {value:.9g}" for name, value in known.items() if value is not None]
+        figures.append(f"{len(report.history)} steps in {report.seconds:.2f} s")
+        self.write("", f"{report.status.value}: {report.message}", ", ".join(figures))
+        if history.calls and self.is_read:
+            self.write("", *_move_statistics(history))
+
+
+def _move_statistics(history: History) -> Iterator[str]:
+    found = Counter(step.kind for step in history.steps if step.feasible)
+    best = Counter(step.kind for step in history.steps if step.improved)
+    yield f"{'move':<16} {'calls':>8} {'seconds':>8} {'points':>8} {'best':>8}"
+    for move, calls in sorted(history.calls.items()):
+        yield f"{move:<16} {calls:8} {history.seconds[move]:8.2f} {found[move]:8} {best[move]:8}"

@@ -1,0 +1,39 @@
+"""Solves in the tests run on a clock that counts work, so a busy machine gives the same answers."""
+
+import time
+
+import pytest
+
+from pyomo_dc.backends.guard import Guard
+from pyomo_dc.backends.protocol import Verdict
+from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.runtime.meter import Meter
+
+TICK = 1e-5  # for each look at the clock, so that even an idle loop reaches its limit
+
+
+@pytest.fixture(autouse=True)
+def counting_clock(request, monkeypatch):
+    if "wall_clock" in request.keywords:
+        return
+    seconds, start, charge, solve = [0.0], Clock.start, Meter.charge, Guard.solve
+
+    def now():
+        seconds[0] += TICK
+        return seconds[0]
+
+    def counted_charge(meter, estimate):
+        seconds[0] += estimate
+        charge(meter, estimate)
+
+    def counted_solve(guard, request):
+        """A solver that stops at its time limit has used all of it."""
+        allowed, began = min(request.seconds, guard.clock.remaining), time.monotonic()
+        outcome = solve(guard, request)
+        if outcome.verdict is Verdict.LIMIT and time.monotonic() - began > allowed / 2:
+            counted_charge(guard._meter, allowed)
+        return outcome
+
+    monkeypatch.setattr(Clock, "start", lambda limit=None, now=now: start(limit, now))
+    monkeypatch.setattr(Meter, "charge", counted_charge)
+    monkeypatch.setattr(Guard, "solve", counted_solve)

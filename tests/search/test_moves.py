@@ -1,0 +1,176 @@
+"""Each move on its own, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import enumerate_optimum, hard_model, solve, violation
+
+from pyomo_dc import OptionError
+from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.search.local import model as local_model
+from pyomo_dc.search.local.tabu import TabuSearch
+from pyomo_dc.search.moves.catalogue import NAMES
+
+
+def quadratic(size, upper=1, seed=0):
+    rng = np.random.default_rng(seed)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size), domain=pyo.Integers, bounds=(0, upper))
+    m.rows = pyo.ConstraintList()
+    pairs = itertools.combinations_with_replacement(m.x.values(), 2)
+    m.cost = pyo.Objective(expr=sum(int(rng.integers(-9, 10)) * a * b for a, b in pairs))
+    return m, list(m.x.values())
+
+
+def unconstrained():
+    return quadratic(9)[0]
+
+
+def cardinality():
+    m, x = quadratic(9)
+    m.rows.add(sum(x) == 4)
+    return m
+
+
+def balance():
+    m, x = quadratic(5, upper=3)
+    m.rows.add(x[0] + x[1] - x[2] - x[3] == 1)
+    return m
+
+
+def knapsack():
+    m, x = quadratic(9)
+    m.rows.add((19, sum((k + 2) * v for k, v in enumerate(x)), 20))
+    return m
+
+
+def assignment():
+    m, x = quadratic(9)
+    for k in range(3):
+        m.rows.add(sum(x[3 * k : 3 * k + 3]) == 1)
+        m.rows.add(sum(x[k::3]) == 1)
+    return m
+
+
+def capacities():
+    m, x = quadratic(9)
+    for k in range(3):
+        m.rows.add(sum(x[3 * k : 3 * k + 3]) == 1)
+    for k in range(3):
+        m.rows.add(2 * x[k] + 3 * x[k + 3] + 4 * x[k + 6] <= 4 + k)
+    return m
+
+
+def curved():
+    m, x = quadratic(5, upper=3)
+    m.rows.add(x[0] * x[1] + x[2] ** 2 - x[3] * x[4] >= 7)
+    m.cost.expr += 9 * sum(pyo.sqrt(v) for v in x) + x[0] * x[1] * x[4]
+    return m
+
+
+STRUCTURES = [unconstrained, cardinality, balance, knapsack, assignment, capacities, curved]
+
+
+def solve_with_only(move, model, **options):
+    return solve(model, disabled_moves=[name for name in NAMES if name != move], **options)
+
+
+@pytest.mark.parametrize("largest_dense", [0, 100], ids=["sparse", "dense"])
+@pytest.mark.parametrize("build", STRUCTURES)
+def test_tabu_alone_finds_the_optimum(build, largest_dense, monkeypatch):
+    monkeypatch.setattr(local_model, "_LARGEST_DENSE", largest_dense)
+    m = build()
+    best = enumerate_optimum(m)
+    results = solve_with_only("tabu", m, max_iter=15)
+    assert pyo.value(m.cost) == pytest.approx(best)
+    assert {step.kind for step in results.history if step.improved} <= {"start", "tabu"}
+
+
+@pytest.mark.parametrize("build", STRUCTURES)
+def test_incremental_bookkeeping_matches_a_fresh_evaluation(build):
+    model, rng = local_model.integer_model(compile_model(build()).problem), np.random.default_rng(0)
+    walk = TabuSearch(model, model.lower.copy(), rng)
+    walk.run(40, is_overdue=bool)
+    value, gain = walk._value_and_effects()
+    assert value == pytest.approx(model.value(walk._z))
+    for line, j in zip(*np.nonzero(np.isfinite(gain)), strict=True):
+        moved = walk._z + (1 - 2 * line) * np.eye(model.size)[j]
+        assert gain[line, j] == pytest.approx(model.value(moved) - value)
+
+
+def test_continuous_variables_that_integers_define_are_eliminated():
+    m, x = quadratic(7)
+    reference = m.clone()
+    total = sum((k - 2) * v for k, v in enumerate(reference.x.values())) / 2
+    reference.rows.add(total <= 2)
+    reference.cost.expr += 3 * total * reference.x[0] - total**2
+    m.total = pyo.Var(bounds=(None, 2))
+    m.rows.add(2 * m.total == sum((k - 2) * v for k, v in enumerate(x)))
+    m.cost.expr += 3 * m.total * x[0] - m.total**2
+    solve_with_only("tabu", m, max_iter=10)
+    assert pyo.value(m.cost) == pytest.approx(enumerate_optimum(reference))
+
+
+def test_clusters_solve_a_spin_chain():
+    """Every bond of a chain can be satisfied, but only by flipping whole stretches."""
+    bonds = np.random.default_rng(0).normal(size=149).tolist()
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(150), domain=pyo.Binary)
+    m.cost = pyo.Objective(expr=sum(j * (2 * m.x[i] - 1) * (2 * m.x[i + 1] - 1) for i, j in enumerate(bonds)))
+    solve_with_only("clusters", m, max_iter=25)
+    assert pyo.value(m.cost) == pytest.approx(-sum(map(abs, bonds)))
+
+
+@pytest.mark.parametrize("move", ["relaxation", "dive", "interior", "restart", "flip", "neighbourhood"])
+def test_each_move_alone_reaches_the_optimum_of_a_mixed_model(move):
+    m = hard_model(6)
+    pyo.SolverFactory("scip_direct").solve(reference := m.clone())
+    results = solve_with_only(move, m, max_iter=120)
+    assert pyo.value(m.cost) == pytest.approx(pyo.value(reference.cost), abs=1e-5)
+    assert violation(m) <= 1e-6
+    assert len({step.kind for step in results.history} - {"start", "best", "descent"}) == 1
+
+
+def test_a_cover_step_is_exact_on_a_bilinear_model():
+    m, x = quadratic(6, upper=2)
+    m.cost.expr = sum((1 + (i * j) % 3 - i) * x[i] * x[j] for i in range(3) for j in range(3, 6))
+    m.rows.add(x[0] * x[3] + x[1] * x[4] >= 5)
+    best = enumerate_optimum(m)
+    m.x.set_values(dict.fromkeys(m.x, 2))
+    solve_with_only("cover", m, max_iter=80)
+    assert pyo.value(m.cost) == pytest.approx(best)
+
+
+def test_annealing_alone_finds_the_optimum_under_quadratic_rows():
+    m, x = quadratic(5, upper=4)
+    m.rows.add((11, x[0] * x[1] + x[2] ** 2 - x[3] * x[4] + x[0], 12))
+    m.rows.add(sum((k + 1) * v for k, v in enumerate(x)) <= 23)
+    best = enumerate_optimum(m)
+    solve_with_only("anneal", m, max_iter=4)
+    assert pyo.value(m.cost) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("names", ["tabu,dive", "Tabu dive", ["dive", "tabu"]], ids=str)
+def test_disabled_moves_take_no_step(names):
+    def kinds(**options):
+        return {step.kind for step in solve(curved(), convex_only=True, max_iter=40, **options).history}
+
+    assert kinds() >= {"tabu", "dive"}
+    assert kinds(disabled_moves=names).isdisjoint({"tabu", "dive"})
+
+
+def test_with_every_move_disabled_the_start_is_kept():
+    m = unconstrained()
+    results = solve(m, disabled_moves=NAMES)
+    assert results.history[0].kind == "start"
+    assert pyo.value(m.cost) <= 0
+
+
+@pytest.mark.parametrize(
+    ("names", "hint"), [("tabbu", "did you mean 'tabu'"), ("x", "the moves are"), (3, "names")]
+)
+def test_an_unknown_move_is_an_error(names, hint):
+    with pytest.raises(OptionError, match=hint):
+        solve(unconstrained(), disabled_moves=names, strategy="descent")

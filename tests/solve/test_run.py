@@ -1,0 +1,52 @@
+import math
+
+import pyomo.environ as pyo
+import pytest
+from support import hard_model, solve, status, violation
+
+
+def test_a_limit_returns_the_best_point():
+    m = hard_model()
+    results = solve(m, time_limit=1)
+    assert status(results) == "maxTimeLimit"
+    assert violation(m) <= 1e-6
+    assert pyo.value(m.cost) == pytest.approx(min(s.objective for s in results.history if s.feasible))
+    assert results.problem.lower_bound == -math.inf
+
+
+def test_no_time_at_all():
+    m = hard_model(12)
+    assert (status(solve(m, time_limit=0)), m.x[0].value) == ("maxTimeLimit", None)
+
+
+def test_a_seed_repeats_and_a_search_with_no_limit_ends():
+    def history(seed):
+        results = solve(hard_model(4), seed=seed, convex_only=True)
+        assert status(results) == "locallyOptimal"
+        return [(step.kind, step.objective) for step in results.history]
+
+    assert history(1) == history(1) != history(2)
+
+
+def test_convex_only_gives_mip_solvers_nothing_nonconvex(monkeypatch):
+    from pyomo_dc.backends.scip import Scip
+    from pyomo_dc.dc.structure import Structure
+
+    loaded, load = [], Scip.__init__
+    monkeypatch.setattr(Scip, "__init__", lambda self, p, s: loaded.append(p) or load(self, p, s))
+    m = hard_model(8)
+    m.product = pyo.Constraint(expr=m.x[0] * m.x[1] + pyo.sin(3 * m.x[2]) >= 0.3)
+    solve(m, convex_only=True, max_iter=150)
+    assert loaded
+    assert all(Structure(problem).is_convex for problem in loaded)
+
+
+@pytest.mark.parametrize("rel_gap", [None, 0.5])
+def test_global_reports_a_bound_within_the_gap(rel_gap):
+    m = hard_model(12)
+    results = solve(m, strategy="global", rel_gap=rel_gap)
+    found, bound = results.problem.upper_bound, results.problem.lower_bound
+    pyo.SolverFactory("scip_direct").solve(m)
+    assert status(results) == "optimal"
+    assert bound - 1e-5 <= pyo.value(m.cost) <= found + 1e-5
+    assert found - bound <= (rel_gap or 1e-4) * abs(found)
