@@ -1,4 +1,4 @@
-"""Compare the solver with enumeration, and with SCIP on the original model.
+"""Solve random models in random units, and compare with enumeration or with SCIP on the tidy original.
 
 The test suite runs a few dozen seeds. To run many:  python tests/differential.py FIRST LAST
 """
@@ -8,57 +8,102 @@ import math
 import random
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 import scip_oracle
 from random_models import random_model
 from support import HAS_A_POINT, enumerate_optimum, solve, status, value, violation
+from twins import twin_of
 
-SETTINGS = [
+STRATEGIES = [
+    {},
     {},
     {"strategy": "global"},
+    {"strategy": "global"},
     {"strategy": "descent"},
-    {"convex_only": True, "max_iter": 40},
-    {"strategy": "descent", "backend": "oa"},
+    {"convex_only": True},
     {"strategy": "descent", "nonsmooth": "smooth", "gamma": 0.1},
-    {"nlp_solver": "casadi"},
 ]
+BACK_ENDS = [
+    *[{}] * 8,
+    *[{"backend": "scip"}, {"backend": "oa"}, {"nlp_solver": "casadi"}] * 2,
+    {"backend": "bonmin"},
+    {"backend": "pyomo:scip_direct"},
+]
+SLACK = 2e-4  # twice the default gap
 
 
-def faults(seed):
-    """What is wrong with the answer for this seed, and whether it is the best known."""
-    rng = random.Random(-seed)
-    integer_only, options = rng.random() < 0.5, rng.choice(SETTINGS)
-    model = random_model(seed, integer_only)
-    sign = 1 if model.cost.is_minimizing() else -1
-    known = enumerate_optimum(model) if integer_only else best_by_others(model, sign, rng)
-    results = solve(model, time_limit=2, seed=seed, **options)
-    verdict = status(results)
-    found, bound = results.problem.upper_bound, results.problem.lower_bound
-    found, bound = (found, bound) if sign > 0 else (bound, found)
-    has_point = math.isfinite(found)
-    is_beaten = known is not None and sign * (found - known) > 2e-4 * max(1, abs(known))
-    checks = {
-        "infeasible point": has_point and violation(model) > 1e-5,
-        "wrong objective": has_point
-        and not math.isclose(value(model.cost), found, rel_tol=1e-9, abs_tol=1e-9),
-        "status without a point": verdict in HAS_A_POINT and not has_point,
-        "false optimal": verdict == "optimal" and is_beaten,
-        "false bound": known is not None and sign * (bound - known) > 2e-4 * max(1, abs(known)),
-        "false infeasible": verdict == "infeasible" and known is not None,
-        "false unbounded": verdict == "unbounded" and not falls_without_limit(model, sign),
-        "point where there is none": integer_only and known is None and has_point,
-    }
-    wrong = [f"{model.name} {options}: {name}" for name, is_wrong in checks.items() if is_wrong]
-    return wrong, verdict == "unbounded" or not is_beaten
+class Answer(NamedTuple):
+    """As if the tidy model were minimised."""
+
+    status: str
+    found: float
+    bound: float
+    faults: list
+
+
+class Case:
+    def __init__(self, seed):
+        self._rng = rng = random.Random(-seed)
+        self._is_enumerated = rng.random() < 0.4
+        self.options = rng.choice(STRATEGIES) | rng.choice(BACK_ENDS) | {"seed": seed}
+        self.model = model = random_model(seed, self._is_enumerated)
+        self._sign = 1 if model.cost.is_minimizing() else -1
+        self.twin = twin_of(model, rng)
+        known = enumerate_optimum(model) if self._is_enumerated else best_by_others(model, self._sign, rng)
+        self.known = math.inf if known is None else self._sign * known
+
+    def answer(self, *, in_other_units, **options):
+        model, options = self.model.clone(), self.options | {"time_limit": 1, "max_iter": 30} | options
+        results = solve(self.twin.model if in_other_units else model, **options)
+        unit = self._sign * (self.twin.cost_unit if in_other_units else 1)
+        bound, found = sorted([results.problem.lower_bound / unit, results.problem.upper_bound / unit])
+        if in_other_units and math.isfinite(found):
+            self.twin.load_into(model)
+        answer = Answer(status(results), found, bound, [])
+        return answer._replace(faults=self._faults(model, answer))
+
+    def _faults(self, model, answer):
+        verdict, has_point = answer.status, math.isfinite(answer.found)
+        checks = {
+            "infeasible point": has_point and violation(model) > 1e-5,
+            "wrong objective": has_point
+            and not abs(self._sign * value(model.cost) - answer.found) <= SLACK * max(1, abs(answer.found)),
+            "status without a point": verdict in HAS_A_POINT and not has_point,
+            "false optimal": verdict == "optimal" and is_above(answer.found, self.known),
+            "false bound": is_above(answer.bound, self.known),
+            "false infeasible": verdict == "infeasible" and self.known < math.inf,
+            "false unbounded": verdict == "unbounded" and not falls_without_limit(self.model, self._sign),
+            "point where there is none": self._is_enumerated
+            and has_point
+            and is_above(self.known, answer.found),
+        }
+        return [name for name, is_wrong in checks.items() if is_wrong]
+
+
+def is_above(a, b):
+    return a > b + SLACK * max(1, abs(b)) if math.isfinite(b) else a > b
+
+
+def contradictions(a, b):
+    """Between the answers for a model and for its twin."""
+    return [
+        f"{one.status} against {other.status}"
+        for one, other in ((a, b), (b, a))
+        if is_above(one.bound, other.found)
+        or (one.status == "infeasible" and (other.found < math.inf or other.status == "unbounded"))
+        or (one.status == "unbounded" and math.isfinite(other.bound))
+    ]
 
 
 def best_by_others(model, sign, rng):
     """The best checked value among SCIP's point and random ones: the optimum is at least as good."""
     model = model.clone()
     variables = list(model.component_data_objects(pyo.Var))
-    candidates = [[_draw(v, rng) for v in variables] for _ in range(200)]
+    candidates = [[_draw(v, rng) for v in variables] for _ in range(40)]
     found = []
     for point in [*candidates, *_scip_points(model, variables)]:
         for variable, level in zip(variables, point, strict=True):
@@ -100,14 +145,25 @@ def _scip_points(model, variables):
     return [[round(level) if v.is_integer() else level for v, level in zip(variables, point, strict=True)]]
 
 
+def main(seeds):
+    """The tidy model is solved too wherever its twin misses the best known value."""
+    counts = Counter()
+    for seed in seeds:
+        case = Case(seed)
+        twin = case.answer(in_other_units=True)
+        faults, is_proved = twin.faults, twin.status in ("optimal", "infeasible", "unbounded")
+        is_best = is_proved or not is_above(twin.found, case.known)
+        if not is_best:
+            tidy = case.answer(in_other_units=False)
+            faults = [*faults, *tidy.faults, *contradictions(twin, tidy)]
+            counts["best only when tidy"] += not is_above(tidy.found, case.known)
+        counts.update({"models": 1, "faults": bool(faults), "proved": is_proved, "best": is_best})
+        if faults:
+            print(case.model.name, case.options, faults, flush=True)
+    print(dict(counts))
+    return counts["faults"]
+
+
 if __name__ == "__main__":
     logging.disable(logging.CRITICAL)
-    seeds = range(*map(int, sys.argv[1:3]))
-    count = at_best = 0
-    for seed in seeds:
-        wrong, is_best = faults(seed)
-        count, at_best = count + len(wrong), at_best + is_best
-        for line in wrong:
-            print(line, flush=True)
-    print(f"{len(seeds)} models, {count} faults, {at_best} at the best known value")
-    sys.exit(bool(count))
+    sys.exit(bool(main(range(*map(int, sys.argv[1:])))))

@@ -22,6 +22,9 @@ SMOOTH = {
     "cosh": lambda e: pyo.cosh(0.2 * e),
     "sinh": lambda e: pyo.sinh(0.2 * e),
     "exponential": lambda e: 1.3**e,
+    "sigmoid": lambda e: 1 / (1 + pyo.exp(-8 * e)),
+    "softplus": lambda e: pyo.log(1 + pyo.exp(8 * e)) / 8,
+    "steep tanh": lambda e: pyo.tanh(30 * e),
 }
 WITH_A_DOMAIN = {
     "log": pyo.log,
@@ -122,6 +125,10 @@ def random_model(seed, integer_only):
     model.rows = pyo.ConstraintList()
     for _ in range(rng.randint(0, 2)):
         model.rows.add(affine(rng, x) + affine(rng, x) + 0.25 * x[0] <= rng.randint(0, 4))
+    if rng.random() < 0.3:  # the row holds if the switch is on
+        switch, big_m = x[-1], 10.0 ** rng.choice([3, 7, 9])
+        switch.domain, switch.bounds, switch.value = pyo.Integers, (0, 1), None
+        model.rows.add(affine(rng, x[:-1]) + big_m * switch <= big_m + rng.randint(-1, 1))
     if kind == "convex" or rng.random() < 0.2:
         model.rows.add(convex(rng, x) <= rng.uniform(2, 12))
     if kind == "rows":
@@ -140,7 +147,7 @@ def random_model(seed, integer_only):
     elif kind == "nonsmooth":
         cost = tree(rng, x, 2) - tree(rng, x, 1)
     elif kind == "domains":
-        cost = tree(rng, x, 1) + rng.choice([-1, 1]) * rng.choice(list(WITH_A_DOMAIN.values())[:-1])(
+        cost = tree(rng, x, 1) + rng.choice([-1, 1]) * rng.choice(list(WITH_A_DOMAIN.values()))(
             affine(rng, x)
         )
     else:

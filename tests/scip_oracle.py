@@ -27,7 +27,7 @@ def _solve(path):
     scip = pyscipopt.Model()
     try:
         scip.readProblem(path)
-        scip.setParam("limits/time", 1)
+        scip.setParam("limits/time", 0.3)
         scip.optimize()
     except Exception:  # noqa: BLE001 (PySCIPOpt raises nothing more precise)
         return None

@@ -33,7 +33,7 @@ def value(expression):
 
 
 def violation(model):
-    """The worst violation at the model's values, relative to the larger of one and the side."""
+    """The worst violation at the model's values, relative to the larger of one and the side, up to 100."""
     worst = 0.0
     limits = [(v.value, v.lb, v.ub) for v in model.component_data_objects(pyo.Var)]
     limits += [(value(c.body), c.lb, c.ub) for c in model.component_data_objects(pyo.Constraint, active=True)]
@@ -41,9 +41,9 @@ def violation(model):
         if math.isnan(level):
             return math.inf
         if lower is not None:
-            worst = max(worst, (lower - level) / max(1, abs(lower)))
+            worst = max(worst, (lower - level) / min(max(1, abs(lower)), 100))
         if upper is not None:
-            worst = max(worst, (level - upper) / max(1, abs(upper)))
+            worst = max(worst, (level - upper) / min(max(1, abs(upper)), 100))
     integers = [v.value for v in model.component_data_objects(pyo.Var) if v.is_integer()]
     return worst if all(level == round(level) for level in integers) else math.inf
 

@@ -1,6 +1,6 @@
 import pytest
 import scip_oracle
-from differential import faults
+from differential import Case, contradictions
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -10,6 +10,7 @@ def oracle_process():
 
 
 @pytest.mark.parametrize("seed", range(54))
-def test_no_false_claim(seed):
-    wrong, _ = faults(seed)
-    assert wrong == []
+def test_no_false_claim_and_the_twins_agree(seed):
+    case = Case(seed)
+    tidy, twin = case.answer(in_other_units=False), case.answer(in_other_units=True)
+    assert (tidy.faults, twin.faults, contradictions(tidy, twin)) == ([], [], [])

@@ -1,12 +1,14 @@
 """`Form`: the shape of every function in a compiled problem."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
 Key = TypeVar("Key")
 Pair = tuple[int, int]
+
+_MOST_CANCELLATION = 1e3  # a product of two such forms still has ten digits
 
 
 @dataclass(slots=True)
@@ -73,6 +75,14 @@ class Form:
         self.linear, self.quadratic = _nonzero(self.linear), _nonzero(self.quadratic)
         self.nodes = _nonzero(self.nodes)
         return self
+
+    def cancels(self, width: Callable[[int], float] = lambda j: 1.0) -> bool:
+        """Whether the constant dwarfs what the linear terms vary by, so that multiplying out loses digits."""
+        if not self.constant:
+            return False
+        return abs(self.constant) > _MOST_CANCELLATION * sum(
+            abs(a) * width(j) for j, a in self.linear.items()
+        )
 
     def expand_product(self, other: "Form") -> "Form":
         """The product of two affine forms, term by term."""

@@ -13,7 +13,7 @@ from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, stack_rows, sum
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.algebra.symbolic import symbolic
+from pyomo_dc.algebra.symbolic import symbolic, symbolic_with_sizes
 
 
 class Functions:
@@ -47,8 +47,23 @@ class Functions:
         if len(self._weight):
             values += sum_by(self._term_row, self._weight * x[self._first] * x[self._second], self.count)
         if self._node_forms:
-            values[self._node_rows] += self._node_values(x)
+            values[self._node_rows] += self._node_values(x)[: len(self._node_rows)]
         return values
+
+    def sizes(self, x: Vector) -> Vector:
+        """Σ |term| for each function, the constant aside: what its rounding error is in proportion to."""
+        sizes = self._absolute_matrix @ np.abs(x)
+        if len(self._weight):
+            sizes += sum_by(
+                self._term_row, np.abs(self._weight * x[self._first] * x[self._second]), self.count
+            )
+        if self._node_forms:
+            sizes[self._node_rows] += self._node_values(x)[len(self._node_rows) :]
+        return sizes
+
+    @cached_property
+    def _absolute_matrix(self) -> csr_array:
+        return abs(self._matrix)
 
     @cached_property
     def jacobian_pattern(self) -> "Pattern":
@@ -132,9 +147,11 @@ class Pattern:
 
 def _derivative(graph: Graph, forms: Sequence[Form], width: int, order: int) -> tuple[list[Any], Any]:
     x = casadi.SX.sym("x", width)
+    if order == 0:
+        return [x], casadi.vertcat(*symbolic_with_sizes(graph, forms, x))
     values = symbolic(graph, forms, x)
-    if order < 2:
-        return [x], casadi.jacobian(values, x) if order else values
+    if order == 1:
+        return [x], casadi.jacobian(values, x)
     multipliers = casadi.SX.sym("multipliers", len(forms))
     return [x, multipliers], casadi.tril(casadi.hessian(casadi.dot(multipliers, values), x)[0])
 

@@ -50,9 +50,13 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """Nodes in order of creation, so each comes after its arguments. Equal nodes are stored once."""
+    """Nodes in order of creation, so each comes after its arguments. Equal nodes are stored once.
+
+    `widths` are those of the variables that vary by less than one. They tell which products to keep factored.
+    """
 
     def __init__(self) -> None:
+        self.widths: dict[int, float] = {}
         self.nodes: list[Node] = []
         self.depths: list[int] = []
         self._known: dict[Hashable, int] = {}
@@ -64,7 +68,11 @@ class Graph:
         """A graph with the same nodes, which can grow on its own."""
         other = Graph()
         other.nodes, other.depths, other._known = self.nodes.copy(), self.depths.copy(), self._known.copy()
+        other.widths = self.widths
         return other
+
+    def _width(self, j: int) -> float:
+        return self.widths.get(j, 1.0)
 
     def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
         keys = tuple(arg.key() for arg in args)
@@ -91,7 +99,13 @@ class Graph:
             return a * b.constant
         if a == b:
             return self.power(a, 2)
-        if a.is_affine and b.is_affine and (a.size * b.size <= _MOST_EXPANDED_TERMS or 1 in (a.size, b.size)):
+        is_short = a.size * b.size <= _MOST_EXPANDED_TERMS or 1 in (a.size, b.size)
+        if (
+            a.is_affine
+            and b.is_affine
+            and is_short
+            and not (a.cancels(self._width) or b.cancels(self._width))
+        ):
             return a.expand_product(b)
         (weight_a, factors_a), (weight_b, factors_b) = self.factors(a), self.factors(b)
         return self.apply("product", [*factors_a, *factors_b]) * (weight_a * weight_b)
@@ -129,23 +143,24 @@ class Graph:
         replaced: dict[int, Form] = {}
         for k in self.reachable(forms):
             old = self[k]
-            new = old._replace(args=tuple(_substitute(arg, replaced) for arg in old.args))
+            new = old._replace(args=tuple(substitute(arg, replaced) for arg in old.args))
             result = rule(k, new)
             if result is not None:
                 replaced[k] = result
             elif new != old:
                 replaced[k] = self.apply(*new)
-        return [_substitute(form, replaced) for form in forms]
+        return [substitute(form, replaced) for form in forms]
 
     def expand_squares(self, form: Form, most_terms: float = math.inf) -> Form:
         """The same function, with squares of affine forms written out unless that takes too many terms."""
         bases = {k: self[k].args[0] for k in form.nodes if self[k].is_square and self[k].args[0].is_affine}
+        bases = {k: base for k, base in bases.items() if not base.cancels(self._width)}
         if sum(base.size**2 for base in bases.values()) > most_terms:
             return form
-        return _substitute(form, {k: base.expand_product(base) for k, base in bases.items()})
+        return substitute(form, {k: base.expand_product(base) for k, base in bases.items()})
 
 
-def _substitute(form: Form, replaced: Mapping[int, Form]) -> Form:
+def substitute(form: Form, replaced: Mapping[int, Form]) -> Form:
     if not any(k in replaced for k in form.nodes):
         return form
     result = Form(form.constant, dict(form.linear), dict(form.quadratic))

@@ -1,10 +1,13 @@
 """Interval arithmetic on the extended reals."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
 INF = math.inf
+EPSILON = sys.float_info.epsilon
+_LARGEST = sys.float_info.max
 
 
 @dataclass(slots=True)
@@ -34,7 +37,14 @@ class Interval:
         return Interval(*(min(max(end, other.lower), other.upper) for end in (self.lower, self.upper)))
 
     def image(self, monotone: Callable[[float], float]) -> "Interval":
-        return Interval.spanning(float(monotone(self.lower)), float(monotone(self.upper)))
+        """An end that overflows is only known to be beyond the largest float."""
+        ends = float(monotone(self.lower)), float(monotone(self.upper))
+        return Interval(min(*ends, _LARGEST), max(*ends, -_LARGEST))
+
+    def widened(self, share: float) -> "Interval":
+        """Each end moved outwards by this share of itself, so that signs stay."""
+        lower, upper = min(self.lower, _LARGEST), max(self.upper, -_LARGEST)
+        return Interval(lower - share * abs(lower), upper + share * abs(upper))
 
     def __add__(self, other: "Interval | float") -> "Interval":
         other = _as_interval(other)

@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.algebra.functions import Function, Functions
+from pyomo_dc.algebra.feasibility import ROUNDING, Feasibility
+from pyomo_dc.algebra.functions import Function
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 
 _NOISE = 1e-9  # a relative gain below this is no gain
@@ -16,6 +15,11 @@ _NEAR_ZERO = 1e-3  # gains on a smaller objective are measured against this
 def gains(before: float, after: float, share: float) -> bool:
     """Whether the objective has fallen by more than this share of itself."""
     return after < before - share * max(abs(before), _NEAR_ZERO)
+
+
+def at_worst(value: float, size_of_terms: float) -> float:
+    """An objective with its rounding error added, where that is large enough to pass for a gain."""
+    return value + max(ROUNDING * size_of_terms - _NOISE * (1 + abs(value)), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +47,17 @@ class Evaluator:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.objective = Function(problem.graph, problem.objective, problem.size)
-        self.rows = Functions.of_rows(problem)
+        self.feasibility = Feasibility(problem)
 
     def __call__(self, x: Vector) -> Point:
         x = self.problem.rounded(x)
-        objective, violation = self.objective(x), float(self.violations(x).max(initial=0.0))
+        objective, violation = self.objective_at_worst(x), self.violation(x)
         if not (math.isfinite(objective) and math.isfinite(violation)):
             return Point(x, math.inf, math.inf)
         return Point(x, objective, violation)
 
-    def violations(self, x: Vector) -> Vector:
-        rows, values = self.problem.rows, self.rows(x)
-        excess = np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0.0)
-        return np.nan_to_num(excess, nan=np.inf, posinf=np.inf) * (TOLERANCE / rows.tolerance)
+    def objective_at_worst(self, x: Vector) -> float:
+        return at_worst(self.objective(x), float(self.objective.vector.sizes(x)[0]))
+
+    def violation(self, x: Vector) -> float:
+        return float(self.feasibility.violations(x).max(initial=0.0))

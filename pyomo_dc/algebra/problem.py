@@ -17,6 +17,7 @@ from pyomo_dc.algebra.ranges import Ranges
 TOLERANCE = 1e-6
 INFINITY = 1e20  # solvers read larger bounds as none
 DIVERGED = 1e15  # iterates beyond this have left the range in which solvers work
+LARGEST_EXPONENT = 16.0  # beside a larger exponential, solvers' tolerances swallow the other terms
 OBJECTIVE = -1  # stands for the objective among row numbers
 ADDED = -2  # the origin of a row that the model does not have
 
@@ -31,7 +32,7 @@ class Cuts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """lower ≤ matrix·x + nonlinear(x) ≤ upper, each met to its `tolerance`."""
+    """lower ≤ matrix·x + nonlinear(x) ≤ upper, each met to its `tolerance` or better."""
 
     matrix: csr_array
     nonlinear: Mapping[int, Form]  # by row: its quadratic terms and nodes
@@ -61,6 +62,10 @@ class Rows:
         mask = np.zeros(len(self), dtype=bool)
         mask[list(self.nonlinear)] = True
         return mask
+
+    @property
+    def has_a_variable(self) -> Mask:
+        return (np.diff(self.matrix.indptr) > 0) | self.is_nonlinear
 
     def body(self, i: int) -> Form:
         rest = self.nonlinear.get(i, Form())

@@ -1,13 +1,16 @@
-"""Bounds that the rows imply."""
+"""Bounds that linear rows imply. Every bound is rounded outwards, so no feasible point is cut off."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Box, Mask, Vector, entry_rows, sum_by
+from pyomo_dc.algebra.arrays import Box, Mask, Vector, entry_rows, finite, sum_by
+from pyomo_dc.algebra.interval import EPSILON
 from pyomo_dc.algebra.problem import TOLERANCE
 
-# Beside a larger term, rounding would swallow the others in a row's sum.
-_HUGE = 1e10
+LARGEST_IMPLIED = 1e10  # solvers do better with no bound than with a larger one
+WORTHWHILE = 1e-3  # a bound that moves by less than this share does not justify another round
+# A multiple of 1/1024 comes from exact arithmetic on round data. Widening it would lose a fixing or a sign.
+_ROUND, _NEGLIGIBLE_ERROR = 1024.0, 1e-9
 
 
 class Propagator:
@@ -18,19 +21,21 @@ class Propagator:
         self._row, self._column, self._weight = entry_rows(matrix), matrix.indices, matrix.data
         self._positive = self._weight > 0
         self._row_lower, self._row_upper = row_lower[self._row], row_upper[self._row]
+        self._relative_error = EPSILON * (np.diff(matrix.indptr)[self._row] + 2) / np.abs(self._weight)
         self._integer = integer
 
-    def tighten(self, lower: Vector, upper: Vector, rounds: int = 10) -> Box | None:
+    def tighten(self, lower: Vector, upper: Vector, rounds: int = 3) -> Box | None:
         """The tighter box, or None if it is empty."""
         for _ in range(rounds):
-            new_lower, new_upper = self._round(lower, upper)
-            size = np.maximum(1.0, np.minimum(np.abs(new_lower), np.abs(new_upper)))
-            if (new_lower > new_upper + TOLERANCE * size).any():
-                return None
-            new_lower = np.minimum(new_lower, upper)
-            new_upper = np.maximum(new_upper, new_lower)
-            with np.errstate(invalid="ignore"):
-                moved = (new_lower - lower > 1e-3 * size) | (upper - new_upper > 1e-3 * size)
+            with np.errstate(invalid="ignore", over="ignore"):
+                new_lower, new_upper = self._round(lower, upper)
+                size = np.maximum(1.0, np.minimum(np.abs(new_lower), np.abs(new_upper)))
+                if (new_lower > new_upper + TOLERANCE * size).any():
+                    return None
+                new_lower = np.minimum(new_lower, upper)
+                new_upper = np.maximum(new_upper, new_lower)
+                least_move = WORTHWHILE * np.minimum(size, new_upper - new_lower)
+                moved = (new_lower - lower > least_move) | (upper - new_upper > least_move)
             lower, upper = new_lower, new_upper
             if not moved.any():
                 break
@@ -47,20 +52,37 @@ class Propagator:
 
     def _round(self, lower: Vector, upper: Vector) -> Box:
         least, most = self._term_ranges(lower, upper)
-        from_upper = (self._row_upper - self._sum_of_others(least, -np.inf)) / self._weight
-        from_lower = (self._row_lower - self._sum_of_others(most, np.inf)) / self._weight
+        from_upper, from_lower = (
+            self._implied(self._row_upper, least, 1),
+            self._implied(self._row_lower, most, -1),
+        )
         floor, ceiling = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
-        np.maximum.at(floor, self._column, np.where(self._positive, from_lower, from_upper))
-        np.minimum.at(ceiling, self._column, np.where(self._positive, from_upper, from_lower))
-        floor[np.abs(floor) > _HUGE], ceiling[np.abs(ceiling) > _HUGE] = -np.inf, np.inf
+        np.fmax.at(floor, self._column, np.where(self._positive, from_lower, from_upper))
+        np.fmin.at(ceiling, self._column, np.where(self._positive, from_upper, from_lower))
+        floor[floor < -LARGEST_IMPLIED], ceiling[ceiling > LARGEST_IMPLIED] = -np.inf, np.inf
         floor = np.where(self._integer, np.ceil(floor - TOLERANCE), floor)
         ceiling = np.where(self._integer, np.floor(ceiling + TOLERANCE), ceiling)
         return np.maximum(lower, floor), np.minimum(upper, ceiling)
 
-    def _sum_of_others(self, terms: Vector, infinity: float) -> Vector:
-        """For each entry, the sum of the other terms in its row."""
-        huge = np.abs(terms) > _HUGE
-        finite = np.where(huge, 0.0, terms)
-        others = sum_by(self._row, finite, self._count)[self._row] - finite
-        huge_others = np.bincount(self._row[huge], minlength=self._count)[self._row] - huge
-        return np.where(huge_others > 0, infinity, others)
+    def _implied(self, sides: Vector, terms: Vector, outwards: int) -> Vector:
+        """For each entry, its variable's value if the other terms are as given and the row is at its side."""
+        is_infinite, terms = np.isinf(terms), finite(terms)
+        sizes = np.abs(terms)
+        # A row has at most one term that outweighs the rest. Taking it from the total would cancel.
+        dominates = 2 * sizes > self._row_totals(sizes)
+        others, their_size = self._sum_of_others(terms, dominates), self._sum_of_others(sizes, dominates)
+        bound = (sides - others) / self._weight
+        error = self._relative_error * (their_size + np.abs(sides))
+        is_exact = (their_size == 0) | ((error < _NEGLIGIBLE_ERROR) & (bound * _ROUND % 1 == 0))
+        outward_sign = np.where(self._positive, outwards, -outwards)
+        error = np.where(
+            self._row_totals(is_infinite * 1.0) > is_infinite, np.inf, np.where(is_exact, 0, error)
+        )
+        return bound + outward_sign * error
+
+    def _sum_of_others(self, terms: Vector, dominates: Mask) -> Vector:
+        minor = np.where(dominates, 0.0, terms)
+        return self._row_totals(minor) - minor + np.where(dominates, 0.0, self._row_totals(terms - minor))
+
+    def _row_totals(self, entries: Vector) -> Vector:
+        return sum_by(self._row, entries, self._count)[self._row]

@@ -2,8 +2,10 @@
 
 import math
 
-from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.algebra.form import Form
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.form import Form, Pair
 from pyomo_dc.algebra.graph import Graph, Node
 from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.kernels import KERNELS
@@ -12,15 +14,37 @@ from pyomo_dc.algebra.kernels import KERNELS
 class Ranges:
     def __init__(self, graph: Graph, lower: Vector, upper: Vector) -> None:
         self.graph = graph
+        self.required: dict[int, Interval] = {}  # of nodes, by the rows that they stand in
         self._lower, self._upper = lower.tolist(), upper.tolist()
         self._nodes: dict[int, Interval] = {}
+
+    @property
+    def box(self) -> Box:
+        return np.array(self._lower, dtype=float), np.array(self._upper, dtype=float)
+
+    def within(self, lower: Vector, upper: Vector) -> "Ranges":
+        """The ranges in a smaller box, under the same requirements."""
+        other = Ranges(self.graph, lower, upper)
+        other.required = self.required.copy()
+        return other
+
+    def narrow_variable(self, j: int, allowed: Interval) -> None:
+        self._lower[j], self._upper[j] = allowed.lower, allowed.upper
+
+    def narrow_node(self, k: int, allowed: Interval) -> None:
+        self._nodes[k] = self.required[k] = allowed
 
     def variable(self, j: int) -> Interval:
         return Interval(self._lower[j], self._upper[j])
 
+    def pair(self, pair: Pair) -> Interval:
+        i, j = pair
+        return self.variable(i) ** 2 if i == j else self.variable(i) * self.variable(j)
+
     def node(self, k: int) -> Interval:
         if k not in self._nodes:
-            self._nodes[k] = self._enclose(self.graph[k])
+            reach = self._enclose(self.graph[k])
+            self._nodes[k] = reach.clipped(self.required[k]) if k in self.required else reach
         return self._nodes[k]
 
     def of(self, form: Form) -> Interval:
@@ -30,11 +54,19 @@ class Ranges:
             lower += weight * ends[0]
             upper += weight * ends[1]
         total = Interval(lower, upper)
-        for (i, j), weight in form.quadratic.items():
-            total += (self.variable(i) ** 2 if i == j else self.variable(i) * self.variable(j)) * weight
+        for pair, weight in form.quadratic.items():
+            total += self.pair(pair) * weight
         for k, weight in form.nodes.items():
             total += self.node(k) * weight
         return total
+
+    def of_terms(self, form: Form) -> list[Interval]:
+        """Without their weights, in the order of `Form.coefficients`."""
+        return [
+            *map(self.variable, form.linear),
+            *map(self.pair, form.quadratic),
+            *map(self.node, form.nodes),
+        ]
 
     def argument(self, node: Node) -> Interval:
         """The range of a one-variable function's argument, within its domain."""

@@ -20,6 +20,18 @@ Symbols = Any  # a column of casadi.SX
 
 def symbolic(graph: Graph, forms: Sequence[Form], x: Symbols) -> Symbols:
     """The column of the forms' values at the symbols x."""
+    return _combine(forms, x, *_node_values(graph, forms, x))
+
+
+def symbolic_with_sizes(graph: Graph, forms: Sequence[Form], x: Symbols) -> tuple[Symbols, Symbols]:
+    """For sums of nodes: their values, and the sums of their terms' magnitudes."""
+    values, position = _node_values(graph, forms, x)
+    weights = stack_rows([{position[k]: w for k, w in form.nodes.items()} for form in forms], values.numel())
+    return times(weights, values), times(abs(weights), casadi.fabs(values))
+
+
+def _node_values(graph: Graph, forms: Sequence[Form], x: Symbols) -> tuple[Symbols, dict[int, int]]:
+    """The column of the nodes that the forms need, and each node's place in it."""
     position: dict[int, int] = {}
     values = casadi.SX(0, 1)
     depth = graph.depths.__getitem__
@@ -34,7 +46,7 @@ def symbolic(graph: Graph, forms: Sequence[Form], x: Symbols) -> Symbols:
             args = casadi.vertsplit(_combine(stacked, x, values, position), len(members))
             position.update({k: values.numel() + offset for offset, k in enumerate(members)})
             values = casadi.vertcat(values, _operate(first, args))
-    return _combine(forms, x, values, position)
+    return values, position
 
 
 def times(matrix: csr_array, column: Symbols) -> Symbols:
@@ -64,6 +76,10 @@ def _operate(node: Node, args: list[Symbols]) -> Symbols:
             return args[0] ** node.parameter
         case "abs":
             return casadi.fabs(args[0])
+        case "log1pexp":
+            return _log1pexp(args[0])
+        case "sigmoid":
+            return casadi.exp(-_log1pexp(-args[0]))
         case "product":
             return reduce(casadi.times, args)
         case "max":
@@ -73,6 +89,11 @@ def _operate(node: Node, args: list[Symbols]) -> Symbols:
         case kernel if kernel in KERNELS:
             return args[1] + KERNELS[kernel].value(casadi, args[0] - args[1], node.parameter)
     return getattr(casadi, node.op)(args[0])
+
+
+def _log1pexp(t: Symbols) -> Symbols:
+    """The exponent is never positive. One test picks both parts, so the derivatives are right at zero."""
+    return casadi.if_else(t > 0, t, 0) + casadi.log1p(casadi.exp(casadi.if_else(t > 0, -t, t)))
 
 
 def _sum_largest(args: list[Symbols], count: int) -> Symbols:

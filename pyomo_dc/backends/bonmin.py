@@ -1,6 +1,5 @@
 """The Bonmin in CasADi's wheel. It can hang or abort, so it runs in a child process."""
 
-import math
 import re
 import time
 from dataclasses import replace
@@ -31,6 +30,8 @@ class BareBonmin(Backend):
         if not casadi.has_nlpsol("bonmin"):
             raise SolverUnavailableError("this CasADi was built without Bonmin; run: pip install casadi")
         self._problem, self._options = problem, settings.options
+        # Under a limit of the user's it drops the nodes that it cannot finish, and does not say so.
+        self._may_give_up = any(name.removeprefix("bonmin.") != "algorithm" for name in settings.options)
         self._x = casadi.SX.sym("x", problem.size)
         self._objective = symbolic(problem.graph, [problem.objective], self._x)
         rows = [problem.rows.body(i) for i in range(len(problem.rows))]
@@ -75,11 +76,10 @@ class BareBonmin(Backend):
         if status == "CONTINUOUS_UNBOUNDED" or (has_point and np.abs(x).max() > DIVERGED):
             return Outcome(Verdict.UNBOUNDED)
         if status == "SUCCESS" and has_point:
-            return Outcome(
-                Verdict.OPTIMAL, x, value - request.gap * abs(value) if not self._options else -math.inf
-            )
+            bound = value - request.gap * abs(value)
+            return Outcome(Verdict.STALLED, x) if self._may_give_up else Outcome(Verdict.OPTIMAL, x, bound)
         if status == "INFEASIBLE" and time.monotonic() < deadline:
-            return Outcome(Verdict.INFEASIBLE)
+            return Outcome(Verdict.STALLED if self._may_give_up else Verdict.INFEASIBLE)
         if status == "MINLP_ERROR" and not has_point:
             raise BackendFailure("Ipopt failed inside it")
         return Outcome(Verdict.LIMIT, x if has_point else None)

@@ -1,25 +1,23 @@
 """A back end that keeps its deadline, and whose faults cost one step."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.backends.nlp import LocalAnswer, LocalSolver
+from pyomo_dc.backends.isolated import Isolated
+from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
-from pyomo_dc.runtime.clock import OutOfTime
+from pyomo_dc.backends.sizing import is_heavy
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.runtime.threads import Hung, supervised
 
 # What a solve costs on a tiny problem, for the meter. It doubles at `_TYPICAL_SIZE` variables and rows.
 _LP_SECONDS, _MIP_SECONDS, _NLP_SECONDS = 0.001, 0.012, 0.015
 _TYPICAL_SIZE = 200
-_USED_UP = 0.8  # of a time limit; some solvers stop that early so as not to be late
+_USED_UP = 0.5  # of a time limit; some solvers stop well before it, so as not to be late
 _GRACE_SECONDS = 0.1  # past the deadline, for a solver to hand over its point
-
-
-def _typical_seconds(problem: Problem, when_tiny: float) -> float:
-    return when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
 
 
 class Guard:
@@ -31,6 +29,8 @@ class Guard:
         self.name, self.problem, self.clock = kind.__name__, problem, meter.clock
         self._kind, self._settings, self._meter, self._failures = kind, settings, meter, failures
         self._backend: Backend | None = None
+        when_tiny = _NLP_SECONDS if kind is Ipopt else _MIP_SECONDS if problem.integer.any() else _LP_SECONDS
+        self._typical_seconds = when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
 
     def solve(self, request: Request) -> Outcome:
         try:
@@ -50,50 +50,39 @@ class Guard:
         if backend is not None:
             backend.close()
 
-    def local_solver(self) -> "GuardedLocalSolver":
-        """Ipopt on the same problem."""
-        return GuardedLocalSolver(self.problem, self._settings.nlp_solver, self._meter)
+    def ipopt(self) -> "Guard":
+        """On the same problem."""
+        return Guard(Ipopt, self.problem, self._settings, self._meter, self._failures)
 
     def note_failure(self, reason: str) -> Outcome:
         self._failures.append(f"{self.name}: {reason}")
         return Outcome(Verdict.FAILED)
 
     def _attempt(self, request: Request) -> Outcome:
-        clock, problem = self.clock, self.problem
-        if self._backend is None:
-            self._backend = supervised(
-                lambda: self._kind(problem, self._settings), lambda: None, clock.allow(np.inf)
-            )
-        backend, request = self._backend, replace(request, seconds=clock.allow(request.seconds))
-        started = clock.elapsed
-        self._meter.charge(_typical_seconds(problem, _MIP_SECONDS if problem.integer.any() else _LP_SECONDS))
+        backend, clock = self._backend or self._load(), self.clock
+        request = replace(request, seconds=clock.allow(request.seconds))
         counts_as_hung = min(2 * request.seconds + 1, clock.remaining + _GRACE_SECONDS)
+        since, started = clock.elapsed, time.monotonic()
+        self._meter.charge(self._typical_seconds)
         try:
-            return supervised(lambda: backend.solve(request), backend.interrupt, counts_as_hung)
+            outcome = supervised(lambda: backend.solve(request), backend.interrupt, counts_as_hung)
         finally:
-            if clock.elapsed - started > _USED_UP * request.seconds:
-                self._meter.follow_the_clock(since=started)
+            if used_its_time := time.monotonic() - started > _USED_UP * request.seconds:
+                self._meter.follow_the_clock(since)
+        if outcome.verdict is Verdict.LIMIT and request.nodes is None and not used_its_time:
+            return replace(outcome, verdict=Verdict.STALLED)
+        return outcome
 
-
-class GuardedLocalSolver:
-    """Ipopt under the same deadline."""
-
-    def __init__(self, problem: Problem, driver: str, meter: Meter) -> None:
-        self._problem, self._driver, self._meter = problem, driver, meter
-        self._solver: LocalSolver | None = None
-
-    def solve(self, request: Request, *, warm: bool = False) -> LocalAnswer | None:
-        solver, clock = self._solver or LocalSolver(self._problem, self._driver), self._meter.clock
-        self._solver, request = None, replace(request, seconds=clock.allow(request.seconds))
-        started = clock.elapsed
-        try:
-            answer = supervised(
-                lambda: solver.solve(request, warm=warm), solver.interrupt, clock.remaining + _GRACE_SECONDS
+    def _load(self) -> Backend:
+        kind, problem, settings = self._kind, self.problem, self._settings
+        if issubclass(kind, Isolated):
+            self._backend = isolated = kind(problem, settings)
+        elif is_heavy(problem) and not kind.stays_in_process:
+            self._backend = isolated = Isolated(problem, settings, kind)
+        else:
+            self._backend = supervised(
+                lambda: kind(problem, settings), lambda: None, self.clock.allow(np.inf)
             )
-        except Hung:
-            raise OutOfTime from None
-        self._solver = solver
-        self._meter.charge(_typical_seconds(self._problem, _NLP_SECONDS))
-        if not solver.may_continue():
-            self._meter.follow_the_clock(since=started)
-        return answer
+            return self._backend
+        supervised(isolated.load, isolated.interrupt, self.clock.allow(np.inf))
+        return isolated

@@ -1,37 +1,43 @@
 """Any back end in a process of its own, where a crash or a hang cannot take the caller with it."""
 
-import time
-from dataclasses import replace
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings
 from pyomo_dc.runtime.child import Child, ChildLost
 
 # A copy of a process that holds more would double its memory, for no saving worth having.
-_LARGEST_FORKED = 10_000
+_LARGEST_FORKED = 50_000
 
 
 class Isolated(Backend):
-    """A subclass names the back end to run."""
+    """Runs the back end `inner`, which a subclass may name."""
 
-    inner: ClassVar[type[Backend]]
+    inner: type[Backend]
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._settings = problem, settings
+    def __init__(self, problem: Problem, settings: Settings, inner: type[Backend] | None = None) -> None:
+        self._problem, self._settings, self.inner = problem, settings, inner or self.inner
         self._child: Child | None = None
         self._is_closed = False
 
+    def load(self) -> None:
+        self._child = Child(may_fork=self._problem.size <= _LARGEST_FORKED)
+        if self._is_closed:  # from another thread, just now
+            self._child.kill()
+        self._call(_load, self.inner, self._problem, self._settings)
+
     def solve(self, request: Request) -> Outcome:
-        started = time.monotonic()
+        if self._child is None:
+            self.load()
+        return self._call(_solve, request)
+
+    def _call(self, function: Callable[..., Any], *args: Any) -> Any:
+        assert self._child is not None
         try:
-            if self._child is None:
-                self._child = Child(may_fork=self._problem.size <= _LARGEST_FORKED)
-                if self._is_closed:  # from another thread, just now
-                    self._child.kill()
-                self._child.call(_load, self.inner, self._problem, self._settings)
-            seconds = max(request.seconds - (time.monotonic() - started), 1e-3)
-            return self._child.call(_solve, replace(request, seconds=seconds))
+            return self._child.call(function, *args)
         except ChildLost:
             raise BackendFailure("its process hung or crashed") from None
 
@@ -52,4 +58,5 @@ def _load(kind: type[Backend], problem: Problem, settings: Settings) -> None:
 
 
 def _solve(request: Request) -> Outcome:
-    return _loaded.solve(request)
+    with np.errstate(all="ignore"):
+        return _loaded.solve(request)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector, finite
-from pyomo_dc.backends.guard import Guard, GuardedLocalSolver
+from pyomo_dc.algebra.arrays import finite
+from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.protocol import Outcome, Request
 from pyomo_dc.reductions.epigraph import Epigraph
 from pyomo_dc.reductions.reduction import Solution
@@ -15,13 +15,6 @@ def solve_lifted(epigraph: Epigraph, backend: Guard, request: Request) -> Outcom
     """`backend` holds `epigraph.problem`. The request and the outcome are in the original variables."""
     outcome = backend.solve(_lifted(epigraph, request))
     return outcome if outcome.x is None else replace(outcome, x=epigraph.backward(Solution(outcome.x)).x)
-
-
-def solve_lifted_locally(
-    epigraph: Epigraph, solver: GuardedLocalSolver, request: Request, *, warm: bool
-) -> Vector | None:
-    answer = solver.solve(_lifted(epigraph, request), warm=warm)
-    return None if answer is None else epigraph.backward(Solution(answer.x)).x
 
 
 def _lifted(epigraph: Epigraph, request: Request) -> Request:

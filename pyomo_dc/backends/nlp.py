@@ -11,16 +11,18 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, stack_rows
-from pyomo_dc.algebra.functions import Functions
+from pyomo_dc.algebra.functions import Functions, Pattern
 from pyomo_dc.algebra.problem import Cuts, Problem
 from pyomo_dc.algebra.propagation import Propagator
-from pyomo_dc.backends.protocol import Request
+from pyomo_dc.backends.protocol import Backend, Outcome, Request, Settings, Verdict
+from pyomo_dc.backends.sizing import has_affordable_hessian
 from pyomo_dc.errors import SolverUnavailableError
 
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",
+    "max_iter": 300,
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
@@ -32,6 +34,7 @@ _OPTIONS = {
 }
 # Start where asked, not in the middle of the box, so as to stay in the same basin.
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
+_SLIVER = 1e-9  # a range that Ipopt cannot tell from a point
 
 
 class LocalAnswer(NamedTuple):
@@ -54,34 +57,45 @@ def load_driver(name: str) -> Driver:
     return import_module(f"{__package__}.ipopt_casadi").solve
 
 
-class LocalSolver:
-    """Integrality is ignored: fix integers through the request's bounds."""
+class Ipopt(Backend):
+    """It takes nonconvex problems too, and ignores integrality: fix integers through the request's bounds.
 
-    def __init__(self, problem: Problem, driver: str) -> None:
+    So `OPTIMAL` means only that it converged. It gives no bound.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, rows = problem, problem.rows
-        self._driver = load_driver(driver)
+        self._driver = load_driver(settings.nlp_solver)
         # The objective is the last function.
         matrix = vstack([rows.matrix, stack_rows([problem.objective.linear], problem.size)], format="csr")
         self.functions = Functions(problem.graph, matrix, {**rows.nonlinear, len(rows): problem.objective})
+        # Both are built now, so that no solve has to spend its time on them.
+        self.jacobian_pattern = self.functions.jacobian_pattern
+        self.hessian_pattern = self.functions.hessian_pattern if has_affordable_hessian(problem) else None
+        self._options = _OPTIONS | (
+            {} if self.hessian_pattern else {"hessian_approximation": "limited-memory"}
+        )
         self._is_linear = ~rows.is_nonlinear
         linear = rows.linear_only()
         self._propagator = Propagator(linear.matrix, linear.lower, linear.upper, np.zeros(problem.size, bool))
         self._stop_at = math.inf
 
-    def solve(self, request: Request, *, warm: bool = False, iterations: int = 300) -> LocalAnswer | None:
-        """None if the linear rows alone rule the box out."""
+    def solve(self, request: Request) -> Outcome:
+        """There is a point, feasible or not, unless the linear rows alone rule the box out."""
         self._stop_at = time.monotonic() + request.seconds
-        if (box := self._propagator.tighten(request.lower, request.upper, rounds=4)) is None:
-            return None
+        if (box := self._propagator.tighten(request.lower, request.upper)) is None:
+            return Outcome(Verdict.INFEASIBLE)
         lower, upper = box
         start = np.clip(np.zeros(len(lower)) if request.start is None else request.start, lower, upper)
-        free = upper - lower > 1e-9
+        free = upper - lower > _SLIVER
         if not free.any():
-            return LocalAnswer(start, True)
+            return Outcome(Verdict.OPTIMAL, start)
         reduced = ReducedProblem(self, request, start, box, free, self._needed_rows(lower, upper, free))
-        answer = self._driver(reduced, _OPTIONS | (_WARM if warm else {}) | {"max_iter": iterations})
+        answer = self._driver(reduced, self._options | (_WARM if request.is_warm else {}))
         x = np.clip(reduced.expand(answer.x), lower, upper)
-        return LocalAnswer(x, answer.converged) if np.isfinite(x).all() else LocalAnswer(start, False)
+        if not np.isfinite(x).all():
+            return Outcome(Verdict.STALLED, start)
+        return Outcome(Verdict.OPTIMAL if answer.converged else Verdict.LIMIT, x)
 
     def interrupt(self) -> None:
         self._stop_at = -math.inf
@@ -91,11 +105,11 @@ class LocalSolver:
 
     def _needed_rows(self, lower: Vector, upper: Vector, free: Mask) -> Mask:
         """Rows that cannot bind would make Ipopt's matrices larger, or singular."""
-        rows, pattern = self.problem.rows, self.functions.jacobian_pattern
+        rows, pattern = self.problem.rows, self.jacobian_pattern
         needed = np.bincount(pattern.rows[free[pattern.columns]], minlength=len(rows) + 1)[:-1] > 0
         least, most = self._propagator.activity(lower, upper)
         linear = self._is_linear
-        needed[linear] &= (least < rows.lower[linear] - 1e-9) | (most > rows.upper[linear] + 1e-9)
+        needed[linear] &= (least < rows.lower[linear] - _SLIVER) | (most > rows.upper[linear] + _SLIVER)
         return needed
 
 
@@ -104,7 +118,7 @@ class ReducedProblem:
 
     def __init__(
         self,
-        solver: LocalSolver,
+        solver: Ipopt,
         request: Request,
         start: Vector,
         box: tuple[Vector, Vector],
@@ -121,11 +135,12 @@ class ReducedProblem:
         self.row_upper = np.concatenate([solver.problem.rows.upper[rows], cuts.upper])
         if (is_equality := self.row_lower == self.row_upper).sum() >= len(self._free):
             # Ipopt refuses more equalities than variables, and ignores the objective at equally many.
-            self.row_lower[is_equality] -= 1e-9
-            self.row_upper[is_equality] += 1e-9
+            self.row_lower[is_equality] -= _SLIVER
+            self.row_upper[is_equality] += _SLIVER
 
         column, row = np.cumsum(free) - 1, np.cumsum(rows) - 1
-        first, second = self._functions.jacobian_pattern, self._functions.hessian_pattern
+        first = solver.jacobian_pattern
+        second = solver.hessian_pattern or Pattern([np.zeros(0, int)], [np.zeros(0, int)], len(start))
         self._in_gradient = (first.rows == len(rows)) & free[first.columns]
         self._gradient_columns = column[first.columns[self._in_gradient]]
         self._in_jacobian = np.append(rows, False)[first.rows] & free[first.columns]

@@ -16,7 +16,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.problem import TOLERANCE, Extension, Problem
 from pyomo_dc.backends.highs import Highs
-from pyomo_dc.backends.nlp import LocalSolver
+from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.oa_cuts import CutPool
 from pyomo_dc.backends.oa_terms import ConvexTerms
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
@@ -145,10 +145,10 @@ class OuterApproximation(Backend):
     def _cut_at_local_optimum(self, request: Request) -> Vector | None:
         """Cuts at the NLP's optimum, or at its least violation, keep the master from these integers."""
         answer = self._nlp.solve(replace(request, seconds=self._seconds_left))
-        if answer is not None and not answer.converged and self._problem.rows.nonlinear:
-            self._cut_at_least_violation(request)
-        if answer is None:
+        if answer.x is None:
             return None
+        if answer.verdict is not Verdict.OPTIMAL and self._problem.rows.nonlinear:
+            self._cut_at_least_violation(request)
         self._add_cuts(answer.x)
         return answer.x
 
@@ -160,22 +160,22 @@ class OuterApproximation(Backend):
             seconds=self._seconds_left,
             cuts=cuts and cuts._replace(matrix=widen(cuts.matrix, elastic.size)),
         )
-        if answer := self._feasibility_nlp.solve(relaxed):
-            self._add_cuts(answer.x[: self._problem.size])
+        if (x := self._feasibility_nlp.solve(relaxed).x) is not None:
+            self._add_cuts(x[: self._problem.size])
 
     @cached_property
-    def _nlp(self) -> LocalSolver:
-        return LocalSolver(self._problem, self._settings.nlp_solver)
+    def _nlp(self) -> Ipopt:
+        return Ipopt(self._problem, self._settings)
 
     @cached_property
-    def _feasibility_nlp(self) -> LocalSolver:
+    def _feasibility_nlp(self) -> Ipopt:
         """Minimises the sum of the nonlinear rows' violations."""
         rows = self._problem.rows
         extension = Extension(replace(self._problem, rows=rows.linear_only()))
         slacks = [extension.add_variable(lower=0) for _ in rows.nonlinear]
         for i, slack in zip(rows.nonlinear, slacks, strict=True):
             extension.add_row(rows.body(i) - slack, upper=rows.upper[i])
-        return LocalSolver(extension.build(Form.total(slacks)), self._settings.nlp_solver)
+        return Ipopt(extension.build(Form.total(slacks)), self._settings)
 
     def _cut_off(self, lifted: Vector) -> bool:
         """Cut at a master's point. False if no cut excludes it."""

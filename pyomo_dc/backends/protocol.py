@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Request:
     nodes: int | None = None
     gap: float = EXACT_GAP
     cutoff: float = math.inf  # points no better are of no use, and INFEASIBLE may mean "none better"
+    is_warm: bool = False  # the start is near the optimum that is wanted
 
     def with_fixed(self, fixed: Mask, x: Vector) -> "Request":
         """The same request with some variables fixed at x, which is also the start."""
@@ -58,6 +59,7 @@ class Verdict(Enum):
     UNBOUNDED = auto()  # or infeasible, if the solver cannot tell which
     LIMIT = auto()
     FAILED = auto()
+    STALLED = auto()  # more time would not help. A LIMIT that comes early is taken as this
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,8 @@ class Backend(ABC):
 
     A back end prints nothing, and raises `OptionError` for an option that it does not know.
     """
+
+    stays_in_process: ClassVar[bool] = False  # else a large problem gets a process of its own
 
     @abstractmethod
     def __init__(self, problem: Problem, settings: Settings) -> None: ...

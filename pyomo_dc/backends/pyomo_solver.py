@@ -11,7 +11,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_dc.algebra.arrays import row_items
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.problem import LARGEST_EXPONENT, Problem
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
 from pyomo_dc.compile.export import PyomoRenderer
 from pyomo_dc.errors import OptionError, SolverUnavailableError
@@ -32,7 +33,27 @@ _BROKEN = (
 _BUGS = (AssertionError, AttributeError, IndexError, NameError, TypeError, ZeroDivisionError)
 
 
+class _StableRenderer(PyomoRenderer):
+    """Keeps exponents from growing large where the function itself stays small."""
+
+    def __init__(self, problem: Problem, variables: list[Any]) -> None:
+        super().__init__(problem.graph, variables)
+        self._ranges = problem.ranges()
+
+    def operate(self, node: Node) -> Any:
+        if node.op not in ("sigmoid", "log1pexp"):
+            return super().operate(node)
+        u, reach = self(node.args[0]), self._ranges.argument(node)
+        if node.op == "sigmoid":  # it is convex or concave here, so u has one sign
+            return pyo.exp(u) / (1 + pyo.exp(u)) if reach.upper <= 0 else super().operate(node)
+        if reach.upper <= LARGEST_EXPONENT:
+            return super().operate(node)
+        return (u + abs(u)) / 2 + pyo.log(1 + pyo.exp(-abs(u)))
+
+
 class PyomoSolver(Backend):
+    stays_in_process = True  # the user may have registered the solver in this one
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._name, self._options = settings.argument, dict(settings.options)
         with LoggingIntercept(module="pyomo"):
@@ -45,7 +66,7 @@ class PyomoSolver(Backend):
         model.x = pyo.Var(
             range(problem.size), domain=lambda _, j: pyo.Integers if problem.integer[j] else pyo.Reals
         )
-        self._render = PyomoRenderer(problem.graph, list(model.x.values()))
+        self._render = _StableRenderer(problem, list(model.x.values()))
         self._loaded_objective = self._render(problem.objective)
         model.objective = pyo.Objective(expr=0)
         model.rows, model.cuts = pyo.ConstraintList(), pyo.ConstraintList()

@@ -31,6 +31,8 @@ _ALWAYS = {
     "propagating/obbt/dualfeastol": 1e-7,
     "lp/presolving": False,
 }
+# Rounding in an aggregated variable can put it outside a function's domain, and so cut off the optimum.
+_NO_AGGREGATION = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 _QUICK = {
     "misc/usesymmetry": 0,
     "presolving/maxrestarts": 0,
@@ -57,15 +59,17 @@ class Scip(Backend):
         self._cost, self._lower, self._upper = np.zeros(problem.size), problem.lower, problem.upper
         self._cuts: list[Any] = []
         self._is_paused = self._is_solving = False
-        self._configure(settings)
+        self._configure(settings, not problem.is_linear)
 
-    def _configure(self, settings: Settings) -> None:
+    def _configure(self, settings: Settings, is_nonlinear: bool) -> None:
         scip = self._scip
         if settings.emphasis is Emphasis.POINTS:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
         if settings.emphasis is Emphasis.SPEED:
             scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
             scip.setParams(_QUICK)
+        if settings.emphasis is Emphasis.PROOF and is_nonlinear:
+            scip.setParams(_NO_AGGREGATION)
         scip.setParams(_ALWAYS | {"randomization/randomseedshift": settings.seed % 2**30})
         known = scip.getParams() if settings.options else {}
         for name, value in settings.options.items():
@@ -86,7 +90,7 @@ class Scip(Backend):
             self._scip.optimizeNogil()
         finally:
             self._is_solving = False
-        return self._outcome()
+        return self._outcome(request)
 
     def interrupt(self) -> None:
         stages = pyscipopt.SCIP_STAGE
@@ -135,9 +139,11 @@ class Scip(Backend):
             else:
                 scip.trySol(solution, printreason=False)
 
-    def _outcome(self) -> Outcome:
+    def _outcome(self, request: Request) -> Outcome:
         scip = self._scip
         verdict = _VERDICTS.get(scip.getStatus(), Verdict.LIMIT)
+        if scip.getStatus() == "gaplimit" and scip.getGap() > request.gap:  # a limit that the user set
+            verdict = Verdict.LIMIT
         self._is_paused = verdict is Verdict.LIMIT
         if verdict in (Verdict.INFEASIBLE, Verdict.UNBOUNDED):
             return Outcome(verdict)

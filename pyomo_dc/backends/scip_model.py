@@ -13,7 +13,8 @@ from pyomo_dc.algebra.arrays import Vector, row_items
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
-from pyomo_dc.algebra.problem import INFINITY, Cuts, Problem
+from pyomo_dc.algebra.problem import INFINITY, LARGEST_EXPONENT, Cuts, Problem
+from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.algebra.render import Renderer
 
 
@@ -26,6 +27,7 @@ class ScipModel(Renderer):
         self._width, self._helpers, self._definitions = problem.size, [], []  # type: ignore[var-annotated]
         columns = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integer.tolist(), strict=True)
         super().__init__(problem.graph.copy(), [self._new_variable(*column) for column in columns])
+        self._ranges = Ranges(self.graph, *problem.box)
         self._terms = [Term(variable) for variable in self.variables]
 
         rows = problem.rows
@@ -78,6 +80,20 @@ class ScipModel(Renderer):
             return self._maximum(node.args)
         if node.op == "sum_largest":
             return self._sum_largest(node)
+        if node.op == "log1pexp":
+            return self._log1pexp(node.args[0])
+        if node.op == "sigmoid":
+            return self._sigmoid(node.args[0])
+        if node.op == "tanh":
+            return 2 * self._sigmoid(2 * node.args[0]) - 1
+        if (
+            node.op == "asinh" and self._ranges.argument(node).lower < -LARGEST_EXPONENT
+        ):  # u + √(u² + 1) cancels
+            value = self._helper(self.graph.apply(*node))
+            self.scip.addCons(
+                0.5 * pyscipopt.exp(value) - 0.5 * pyscipopt.exp(-value) - self(node.args[0]) == 0
+            )
+            return value
         args = [self._operand(arg) for arg in node.args]
         if node.op == "product":
             return math.prod(args[1:], start=args[0])
@@ -91,8 +107,6 @@ class ScipModel(Renderer):
                 return pyscipopt.sin(u) / pyscipopt.cos(u)
             case "sinh" | "cosh":
                 return 0.5 * exp(u) + (0.5 if node.op == "cosh" else -0.5) * exp(-u)
-            case "tanh":
-                return 1 - 2 / (exp(2 * u) + 1)
             case "asinh" | "acosh":
                 return log(u + pyscipopt.sqrt(u**2 + (1 if node.op == "asinh" else -1)))
             case "atanh":
@@ -104,6 +118,22 @@ class ScipModel(Renderer):
                 )
                 return angle
         return getattr(pyscipopt, node.op)(u)
+
+    def _log1pexp(self, u: Form) -> Any:
+        """Where eᵘ could grow large, the t with eᵘ⁻ᵗ + e⁻ᵗ = 1, in which nothing exceeds one."""
+        exp, value = pyscipopt.exp, self.graph.apply("log1pexp", [u])
+        if self._ranges.of(u).upper <= LARGEST_EXPONENT:
+            return pyscipopt.log(1 + exp(self._operand(u)))
+        reach = self._ranges.of(value)
+        t, gap = self._helper(value, reach.lower, reach.upper), self._helper(u - value, upper=0.0)
+        self.scip.addCons(self(u) - t - gap == 0)
+        self.scip.addCons(exp(gap) + exp(-t) == 1)
+        return t
+
+    def _sigmoid(self, u: Form) -> Any:
+        if self._ranges.of(u).lower >= -LARGEST_EXPONENT:
+            return 1 / (1 + pyscipopt.exp(self._operand(-u)))
+        return pyscipopt.exp(-self._log1pexp(-u))
 
     def _operand(self, form: Form) -> Any:
         """A long affine argument gets a variable, or SCIP would expand its square."""

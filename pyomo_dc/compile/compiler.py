@@ -11,7 +11,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import INFINITY, TOLERANCE, Problem, Rows
+from pyomo_dc.algebra.interval import REALS
+from pyomo_dc.algebra.problem import ADDED, INFINITY, Problem, Rows
+from pyomo_dc.compile.contradiction import contradictions
 from pyomo_dc.compile.inspection import active_objective, check_supported
 from pyomo_dc.compile.variables import read_box, read_start
 from pyomo_dc.compile.walker import Walker
@@ -37,6 +39,7 @@ class CompiledModel:
     variables: Sequence[Any]
     objective: Any | None
     rows: Sequence[Any]
+    sos_constraints: Sequence[Any]
     bases_of_variable_powers: Sequence[Form]  # these went through a logarithm
     contradiction: str | None  # a bound or a row that fails whatever the variables are
 
@@ -50,7 +53,6 @@ class _Statement:
     h: Form | None = None
     lower: float = -math.inf
     upper: float = math.inf
-    tolerance: float = TOLERANCE
 
 
 def compile_model(model: Any, clock: Clock | None = None) -> CompiledModel:
@@ -70,23 +72,28 @@ def _compile(model: Any, clock: Clock) -> CompiledModel:
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         clock.check()
         rows.append(_read_row(constraint, walker))
-    sets = [_read_set(s, walker) for s in model.component_data_objects(pyo.SOSConstraint, active=True)]
+    sos_constraints = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+    sets = [_read_set(constraint, walker) for constraint in sos_constraints]
     for variable in model.component_data_objects(pyo.Var, active=True):
         if not variable.fixed:
             walker.column(variable)
     lower, upper, integer = read_box(walker.variables)
+    stacked = _stack(rows, walker, len(lower))
+    problem = Problem(walker.graph, objective.body, stacked, lower, upper, integer, objective.h)
+    constraints = [row.component for row in rows]
     return CompiledModel(
-        problem=Problem(
-            walker.graph, objective.body, _stack(rows, len(lower)), lower, upper, integer, objective.h
-        ),
+        problem=problem,
         ordered_sets=sets,
         start=np.nan_to_num(read_start(walker.variables)),
         sign=sign,
         variables=walker.variables,
         objective=component,
-        rows=[row.component for row in rows],
+        rows=constraints,
+        sos_constraints=sos_constraints,
         bases_of_variable_powers=walker.bases_of_variable_powers,
-        contradiction=_contradiction(walker, rows, lower, upper),
+        contradiction=next(
+            contradictions(problem, walker.variables, walker.fixed.values(), constraints), None
+        ),
     )
 
 
@@ -110,11 +117,9 @@ def _read_row(constraint: Any, walker: Walker) -> _Statement:
     row = _read(constraint, body, walker)
     row.lower = _side(constraint, lower, -math.inf, walker)
     row.upper = _side(constraint, upper, math.inf, walker)
-    sizes = list(map(abs, row.body.coefficients())) or [1.0]
-    side = min(abs(row.lower), abs(row.upper))
-    row.tolerance = max(TOLERANCE * max(min(1.0, max(sizes)), side), 1e-10 * min(sizes))
-    row.lower = -math.inf if row.lower <= -INFINITY else row.lower
-    row.upper = math.inf if row.upper >= INFINITY else row.upper
+    if row.body.is_affine:  # as for a bound. A function can reach such a side, and scaling copes with that
+        row.lower = -math.inf if row.lower <= -INFINITY else row.lower
+        row.upper = math.inf if row.upper >= INFINITY else row.upper
     return row
 
 
@@ -135,26 +140,18 @@ def _read_set(constraint: Any, walker: Walker) -> OrderedSet:
     return OrderedSet([walker.form(variable) for variable, _ in ordered], constraint.level)
 
 
-def _stack(rows: list[_Statement], width: int) -> Rows:
-    lower, upper, tolerance = np.array([(r.lower, r.upper, r.tolerance) for r in rows]).reshape(-1, 3).T
+def _stack(rows: list[_Statement], walker: Walker, width: int) -> Rows:
+    """A term that cancelled becomes a row with no sides, if that is needed to keep its domain."""
+    graph = walker.graph
+
+    def has_a_domain(k: int) -> bool:
+        functions = (graph[inner].univariate for inner in graph.reachable([Form.node(k)]))
+        return any(function and (function.open_domain or function.domain != REALS) for function in functions)
+
+    kept = [_Statement(None, Form.node(k)) for k in sorted(walker.cancelled) if has_a_domain(k)]
+    lower, upper = np.array([(row.lower, row.upper) for row in rows + kept]).reshape(-1, 2).T
     return replace(
-        Rows.of([row.body for row in rows], lower, upper, width),
-        tolerance=tolerance.copy(),
-        origin=np.arange(len(rows)),
+        Rows.of([row.body for row in rows + kept], lower, upper, width),
+        origin=np.append(np.arange(len(rows)), np.full(len(kept), ADDED)),
         declared={i: row.h for i, row in enumerate(rows) if row.h is not None},
     )
-
-
-def _contradiction(walker: Walker, rows: list[_Statement], lower: Vector, upper: Vector) -> str | None:
-    for j in np.flatnonzero(lower > upper):
-        return f"no value lies within the bounds of {walker.variables[j].name}"
-    for variable in walker.fixed.values():
-        low, high = variable.bounds
-        excess = max(0 if low is None else low - variable.value, 0 if high is None else variable.value - high)
-        if excess > TOLERANCE * max(1, abs(variable.value)):
-            return f"{variable.name} is fixed outside its bounds"
-    for row in rows:
-        value = row.body.constant if row.body.is_constant else row.lower
-        if not row.lower - row.tolerance <= value <= row.upper + row.tolerance:
-            return f"constraint {row.component.name} cannot hold"
-    return None

@@ -25,6 +25,10 @@ class PyomoRenderer(Renderer):
                 return pyo.sqrt(args[0]) if exponent == 0.5 else args[0] ** exponent
             case "abs":
                 return abs(args[0])
+            case "sigmoid":
+                return 1 / (1 + pyo.exp(-args[0]))
+            case "log1pexp":
+                return pyo.log(1 + pyo.exp(args[0]))
             case "product":
                 return math.prod(args)
             case "max":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector
+from pyomo_dc.algebra.interval import EPSILON
 from pyomo_dc.algebra.problem import INFINITY
 from pyomo_dc.errors import ModelError
 
@@ -29,6 +30,9 @@ def read_box(variables: Sequence[Any]) -> tuple[Vector, Vector, Mask]:
         raise ModelError(f"Var {variables[j].name} has a bound that is NaN; check the data")
     lower = np.where(mask, np.ceil(box[:, 0] - 1e-9), box[:, 0])
     upper = np.where(mask, np.floor(box[:, 1] + 1e-9), box[:, 1])
+    upper = np.where(
+        (lower > upper) & (lower - upper < 4 * EPSILON * np.abs(lower)), lower, upper
+    )  # 0.1 + 0.2 > 0.3
     return np.where(lower <= -INFINITY, -np.inf, lower), np.where(upper >= INFINITY, np.inf, upper), mask
 
 

@@ -7,9 +7,11 @@ from typing import Any
 
 from pyomo.core import expr as nodes
 
+from pyomo_dc.algebra import stable
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.compile.variables import read_box
 from pyomo_dc.errors import ModelError
 from pyomo_dc.modeling.marks import Atom, Expression, is_marked, read_atom
 
@@ -30,6 +32,7 @@ class Walker:
         self.variables: list[Any] = []
         self.fixed: dict[int, Any] = {}
         self.bases_of_variable_powers: list[Form] = []
+        self.cancelled: set[int] = set()  # nodes that dropped out of a sum, though their domains still hold
         self._columns: dict[int, int] = {}
         self._named: dict[int, Form] = {}
 
@@ -49,8 +52,10 @@ class Walker:
         if not marked:
             return form, None
         subtracted = Form.total(self.form(part) * weight for part, weight in marked)
+        total = form + subtracted
+        self.cancelled.update(form.nodes.keys() - total.nodes.keys())
         # Multiplied by a negative number, the two parts trade places.
-        return form + subtracted, -subtracted if marked[0][1] < 0 else -form
+        return total, -subtracted if marked[0][1] < 0 else -form
 
     def _run(self, reader: Reader) -> Form:
         readers: list[Reader] = [reader]
@@ -77,6 +82,8 @@ class Walker:
         pending: Pending = [(root, 1.0)]
         while pending:
             node, weight = pending.pop()
+            if not weight:  # the term has no say, not even through its domain
+                continue
             if type(node) in _NUMBERS:
                 form.constant += weight * node
             elif isinstance(node, nodes.SumExpression):
@@ -92,7 +99,7 @@ class Walker:
                     if (factor := (yield left)).is_constant:
                         pending.append((right, weight * factor.constant))
                     else:
-                        form.add(self._checked(self.graph.multiply(factor, (yield right))), weight)
+                        form.add(self._checked(self._multiply(factor, (yield right))), weight)
             elif isinstance(node, nodes.NegationExpression):
                 target = marked if marked is not None and is_marked(node.arg(0)) else pending
                 target.append((node.arg(0), -weight))
@@ -103,7 +110,20 @@ class Walker:
                 form.constant += weight * self._leaf_value(node)
             else:
                 form.add(self._checked((yield from self._operation(node))), weight)
+        self.cancelled.update(k for k, weight in form.nodes.items() if not weight)
         return form.pruned()
+
+    def _multiply(self, a: Form, b: Form) -> Form:
+        self._note_widths(a, b)
+        return self.graph.multiply(a, b)
+
+    def _note_widths(self, *factors: Form) -> None:
+        """Only for shifted variables in products, as reading bounds is slow."""
+        for j in (
+            j for factor in factors if factor.constant for j in factor.linear if j not in self.graph.widths
+        ):
+            (lower,), (upper,), _ = read_box([self.variables[j]])
+            self.graph.widths[j] = min(float(upper - lower), 1.0)
 
     def _add_terms(self, form: Form, terms: list[Expression], weight: float, pending: Pending) -> None:
         linear, rest = form.linear, []
@@ -202,7 +222,7 @@ class Walker:
 
     def _divide(self, numerator: Form, denominator: Form) -> Form:
         if not denominator.is_constant:
-            return self.graph.multiply(numerator, self.graph.power(denominator, -1))
+            return stable.quotient(self.graph, numerator, denominator)
         if not denominator.constant:
             raise ModelError("it divides by zero; check the data")
         return numerator * (1 / denominator.constant)
@@ -212,7 +232,8 @@ class Walker:
         if exponent.is_constant:
             if not math.isfinite(exponent.constant):
                 raise ModelError(f"it has the exponent {exponent.constant}; check the data")
-            return graph.power(base, exponent.constant)
+            self._note_widths(base)
+            return stable.power(graph, base, exponent.constant)
         if base.is_constant and base.constant <= 0:
             raise ModelError(f"it raises {base.constant:g} to a variable power; the base must be positive")
         if base.is_constant:
@@ -226,8 +247,10 @@ class Walker:
     def _function(self, name: str, arg: Form) -> Form:
         if name == "sqrt":
             return self.graph.power(arg, 0.5)
+        if name == "log":
+            return stable.logarithm(self.graph, arg)
         if name == "log10":
-            return self.graph.apply("log", [arg]) * (1 / math.log(10))
+            return stable.logarithm(self.graph, arg) * (1 / math.log(10))
         if name == "acos":
             return -self.graph.apply("asin", [arg]) + math.pi / 2
         if name not in UNIVARIATES:

@@ -1,17 +1,39 @@
 """Judging the convexity that a user declared."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function
-from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.problem import OBJECTIVE, Problem
 from pyomo_dc.dc.curvature import Curvature
 from pyomo_dc.dc.quadratic import Shape, blocks
+from pyomo_dc.reductions.reduction import Reduction
+from pyomo_dc.runtime.clock import Clock
 
 _SAMPLES = 120
 
 
-def nonconvex_term(form: Form, problem: Problem, curvature: Curvature) -> Form | None:
+class ConvexSplits(Reduction):
+    """Forgets each declared split that is found not to be convex. `rejected` has a term to blame."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        super().__init__(problem)
+        self.rejected: dict[int, Form] = {}
+        curvature, accepted = Curvature(problem.ranges()), {}
+        for row, h in problem.splits.items():
+            clock.check()
+            g = h + (problem.objective if row == OBJECTIVE else problem.rows.body(row))
+            if term := _nonconvex_term(g, problem, curvature) or _nonconvex_term(h, problem, curvature):
+                self.rejected[row] = term
+            else:
+                accepted[row] = h
+        declared = accepted.pop(OBJECTIVE, None)
+        self.problem = replace(problem, declared=declared, rows=replace(problem.rows, declared=accepted))
+
+
+def _nonconvex_term(form: Form, problem: Problem, curvature: Curvature) -> Form | None:
     """A term to blame, if the form is found not to be convex within the bounds."""
     if curvature.is_convex(form):
         return None

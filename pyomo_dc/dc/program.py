@@ -22,6 +22,7 @@ from pyomo_dc.algebra.arrays import Vector, largest, stack_rows, widen
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.kernels import KERNELS
+from pyomo_dc.algebra.points import at_worst
 from pyomo_dc.algebra.problem import OBJECTIVE, Cuts, Extension, Problem, Rows
 from pyomo_dc.dc.smoothing import Smoothing, smoothed
 from pyomo_dc.dc.split import Split
@@ -51,6 +52,7 @@ class Tangent(NamedTuple):
     height: float
     slopes: csr_array
     heights: Vector
+    is_true: bool = True  # at the point itself, or as near as an infinite slope allows
 
     def differs_from(self, other: "Tangent | None") -> bool:
         """By more than a small move along a smooth function explains."""
@@ -113,20 +115,24 @@ class DCProgram:
 
     def merit(self, x: Vector, tau: Vector, tangent: Tangent | None = None) -> float:
         """The penalised objective; with a tangent, the subproblem's model of it."""
-        h = self.h(x) if tangent is None else tangent.height + tangent.y @ x
-        value = self.g(x) - h + (tau @ self.violations(x, tangent) if self.soft_count else 0.0)
+        h = self.h(x) if tangent is None else tangent.height + float(tangent.y @ x)
+        g = self.g(x)
+        value = at_worst(g - h, abs(g) + abs(h)) + (
+            float(tau @ self.violations(x, tangent)) if self.soft_count else 0.0
+        )
         return float(value) if math.isfinite(value) else math.inf
 
     def tangent(self, x: Vector, rng: np.random.Generator) -> Tangent | None:
-        """At x; or, where a slope is infinite or undefined, at a point just inside the box."""
+        """At x; or, where a slope is infinite, undefined or too steep, at a point nearby."""
+        is_true = True
         for nudge in _NUDGES:
             z = x + nudge * (rng.uniform(*self.problem.finite_box(1.0, x)) - x) if nudge else x
             y, slopes = self.h.gradient(z), self._moving.jacobian(z)
-            tangent = Tangent(y, self.h(z) - float(y @ z), slopes, self._moving(z) - slopes @ z)
+            tangent = Tangent(y, self.h(z) - float(y @ z), slopes, self._moving(z) - slopes @ z, is_true)
             is_finite = math.isfinite(tangent.height) and np.isfinite(tangent.heights).all()
-            steepest = STEEPEST * (1 + np.abs(z).max())
-            if is_finite and (np.abs(y) < steepest).all() and (np.abs(slopes.data) < steepest).all():
+            if is_finite and max(largest(y), largest(slopes.data)) < STEEPEST * (1 + largest(z)):
                 return tangent
+            is_true = not (nudge or is_finite)
         return None
 
     def cost(self, tangent: Tangent, tau: Vector) -> Vector:
@@ -158,7 +164,9 @@ class DCProgram:
         return self._epigraph.forward(np.concatenate([x, kept[self._has_level], slacks.ravel()]))
 
 
-def full_program(structure: Structure, rho: float = 0.0, smoothing: Smoothing | None = None) -> DCProgram:
+def full_program(
+    structure: Structure, rho: Vector | float = 0.0, smoothing: Smoothing | None = None
+) -> DCProgram:
     """The paper's program: the user's splits or strong ones, ρ·‖x‖²/2 on both sides, smoothed on request."""
     problem = structure.problem
     split = structure.full_split(OBJECTIVE, problem.objective)
@@ -166,10 +174,9 @@ def full_program(structure: Structure, rho: float = 0.0, smoothing: Smoothing | 
     if smoothing is not None:
         g = smoothed(g, structure.curvature.ranges, smoothing.kernel, smoothing.mu_g)
         h = smoothed(h, structure.curvature.ranges, smoothing.kernel, smoothing.mu_h)
-    if rho:
-        bowl = Form(
-            quadratic={(j, j): rho / 2 for j in np.flatnonzero(problem.lower < problem.upper).tolist()}
-        )
+    if np.any(rho):
+        halves = (problem.free * rho / 2).tolist()
+        bowl = Form(quadratic={(j, j): half for j, half in enumerate(halves) if half})
         g, h = g + bowl, h + bowl
     return _program(structure, Split(g, h, split.rest), light_rows=False)
 

@@ -1,6 +1,5 @@
 """What the rest of the solver can tell a `Proof`. Evidence states what happened, and claims nothing."""
 
-import math
 from dataclasses import dataclass
 
 from pyomo_dc.algebra.arrays import Vector
@@ -22,7 +21,6 @@ class Solved:
     outcome: Outcome
     exactness: Exactness
     is_spatial: bool = False  # the solver does not rely on convexity
-    cutoff: float = math.inf  # it looked only for better points
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +33,27 @@ class Improved:
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """A descent ended here: the subproblem was solved to optimality, and offered no better point."""
+    """A descent ended here: the true subproblem was solved to optimality, and offered no better point."""
 
     point: Point
 
 
-Evidence = Solved | Improved | Stationary
+class OutOfScale:
+    """The best point is of another size than the one that the problem was scaled for."""
+
+
+Evidence = Solved | Improved | Stationary | OutOfScale
+
+
+class Settled(Exception):
+    """No further work could change the conclusion."""
+
+
+class Listener:
+    """Takes evidence. This one draws no conclusions, as befits a worker."""
+
+    def submit(self, evidence: Evidence) -> None:
+        pass
+
+    def stop_if_settled(self) -> None:
+        pass

@@ -1,128 +1,33 @@
-"""The rules of docs/statuses.md."""
+"""The rules under "Proofs" in docs/statuses.md, in the same order."""
 
 import math
-from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from pyomo_dc.algebra.arrays import largest
-from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.points import Evaluator, Point
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.backends.protocol import Verdict
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.proof.evidence import Evidence, Improved, Solved, Stationary
-from pyomo_dc.proof.ray import is_unbounded
+from pyomo_dc.proof.blind_spots import has_workable_numbers, is_on_a_margin, may_hide_a_point
+from pyomo_dc.proof.confirmation import is_empty_by_another_solver, is_empty_by_intervals
+from pyomo_dc.proof.evidence import Evidence, Improved, Listener, OutOfScale, Settled, Solved, Stationary
+from pyomo_dc.proof.ray import has_a_ray
 from pyomo_dc.proof.status import Status
-from pyomo_dc.reductions.reduction import Exactness
+from pyomo_dc.reductions.domains import Margins
+from pyomo_dc.reductions.reduction import Chain, Exactness
+from pyomo_dc.runtime.meter import Meter
 
-DEFAULT_GAP = 1e-4
-_FAR = 500.0
-_TOO_LARGE_TO_TRUST = 1e12
-
-
-class Settled(Exception):
-    """No further work could change the conclusion."""
+_DEFAULT_GAP = 1e-4
+# Solvers meet rows only to 1e-6, so near zero a relative gap would never close.
+_GAP_NEAR_ZERO = 2 * TOLERANCE
+_LARGEST_GAP_NEAR_ZERO = 1e-4  # in the model's units
+_REFUTES = 1e-5  # relative: a point this far below a bound is more than the solvers' tolerances explain
 
 
 class Conclusion(NamedTuple):
     status: Status
-    bound: float | None = None
+    bound: float | None = None  # in the units of the reduced problem
     reason: str = ""
-
-
-class Proof:
-    def __init__(
-        self,
-        structure: Structure,
-        evaluate: Evaluator,
-        exactness: Exactness,
-        scale: float = 1.0,
-        rel_gap: float | None = None,
-        edges: Sequence[Form] = (),
-        accepts_spatial_infeasibility: bool = False,
-    ) -> None:
-        self.structure, self.evaluate, self._exactness = structure, evaluate, exactness
-        self._scale, self._rel_gap, self._edges = scale, rel_gap, edges
-        self._accepts_spatial_infeasibility = accepts_spatial_infeasibility
-        self._best: Point | None = None
-        self._stationary: Point | None = None
-        self._lower = -math.inf
-        self._final: Conclusion | None = None
-
-    def submit(self, evidence: Evidence) -> None:
-        match evidence:
-            case Solved():
-                self._weigh(evidence)
-            case Stationary(point):
-                self._stationary = point
-            case Improved(point, move):
-                self._best = point
-                is_far = largest(move) > _FAR or point.objective < -1e9
-                if (
-                    is_far
-                    and Exactness.RELAXATION not in self._exactness
-                    and is_unbounded(self.evaluate, point, move)
-                ):
-                    reason = "the objective improves without limit along a feasible ray"
-                    self._final = Conclusion(Status.UNBOUNDED, reason=reason)
-
-    def stop_if_settled(self) -> None:
-        if self._final is not None or (self._best and self._has_closed_the_gap(self._best.objective)):
-            raise Settled
-
-    def conclude(self, point: Point | None, limit: Status | None) -> Conclusion:
-        if self._final is not None:
-            return self._final
-        bound = self._bound if math.isfinite(self._bound) else None
-        if point is None:
-            return Conclusion(limit or Status.NO_SOLUTION, bound)
-        edges = Functions.of(self.structure.problem.graph, self._edges, len(point.x))(point.x)
-        if (np.abs(edges) <= 1e-7).any() or largest(point.x) >= _TOO_LARGE_TO_TRUST:
-            bound = None
-        if bound is not None and self._has_closed_the_gap(point.objective):
-            return Conclusion(Status.OPTIMAL, bound)
-        there = self._stationary
-        is_stationary = (
-            there is not None
-            and there.is_feasible
-            and math.isclose(there.objective, point.objective, rel_tol=1e-6, abs_tol=1e-6)
-        )
-        return Conclusion(limit or (Status.LOCALLY_OPTIMAL if is_stationary else Status.FEASIBLE), bound)
-
-    def _weigh(self, solved: Solved) -> None:
-        if Exactness.RESTRICTION in solved.exactness | self._exactness:
-            return
-        if solved.outcome.verdict is not Verdict.INFEASIBLE:
-            if solved.exactness is Exactness.EXACT and (solved.is_spatial or self.structure.is_convex):
-                self._lower = max(self._lower, solved.outcome.bound)
-        elif self._best is not None:
-            self._lower = -math.inf
-        elif not solved.is_spatial:
-            reason = "no point meets the linear and convex rows, the bounds and integrality"
-            self._final = Conclusion(Status.INFEASIBLE, reason=reason)
-        elif self._accepts_spatial_infeasibility:
-            reason = "SCIP's spatial branch and bound rules out every point"
-            self._final = Conclusion(Status.INFEASIBLE, reason=reason)
-        else:
-            reason = "SCIP too finds none; strategy='global' reports that as a proof"
-            self._final = Conclusion(Status.NO_SOLUTION, reason=reason)
-
-    @property
-    def _bound(self) -> float:
-        if self._best is None:
-            return self._lower
-        is_refuted = self._lower - self._best.objective > self._allowed_gap(self._best.objective, 1e-5)
-        return -math.inf if is_refuted else min(self._lower, self._best.objective)
-
-    def _has_closed_the_gap(self, objective: float) -> bool:
-        rel_gap = DEFAULT_GAP if self._rel_gap is None else max(self._rel_gap, 1e-6)
-        return objective - self._bound <= self._allowed_gap(objective, rel_gap)
-
-    def _allowed_gap(self, objective: float, rel_gap: float) -> float:
-        """Solvers meet rows only to 1e-6, so near zero a relative gap would never close."""
-        return max(rel_gap * abs(objective), min(2e-6, max(1e-4 * abs(self._scale), 1e-9)))
 
 
 def conclude_unsearched(contradiction: str | None, limit: Status | None) -> Conclusion:
@@ -130,3 +35,158 @@ def conclude_unsearched(contradiction: str | None, limit: Status | None) -> Conc
     if contradiction is not None:
         return Conclusion(Status.INFEASIBLE, reason=contradiction)
     return Conclusion(limit or Status.NO_SOLUTION)
+
+
+class Proof(Listener):
+    """What the evidence about `chain.problem`, which `structure` describes, shows about the model."""
+
+    def __init__(
+        self, chain: Chain, structure: Structure, meter: Meter, rel_gap: float | None = None
+    ) -> None:
+        self._chain, self._structure, self._meter = chain, structure, meter
+        self._rel_gap = _DEFAULT_GAP if rel_gap is None else max(rel_gap, TOLERANCE)
+        self._best: Point | None = None
+        self._stationary: Point | None = None
+        self._reported_bound = -math.inf
+        self._infeasibility: str | None = None
+        self._second_opinions: set[Problem] = set()
+        self._looked_for_hidden_points_below, self._may_hide_a_point = math.nan, True
+        self._is_in_scale = True
+        self.has_a_ray = False
+
+    def submit(self, evidence: Evidence) -> None:
+        match evidence:
+            case Solved() if evidence.outcome.verdict is Verdict.INFEASIBLE:
+                self._take_infeasibility(evidence)
+            case Solved():
+                self._take_bound(evidence)
+            case Improved(point, move):
+                self._best, self._infeasibility = point, None
+                self.has_a_ray = self.has_a_ray or has_a_ray(self._evaluate, point, move)
+            case Stationary(point):
+                self._stationary = point
+            case OutOfScale():
+                self._is_in_scale = False
+
+    def stop_if_settled(self) -> None:
+        if (
+            self.has_a_ray
+            or self._infeasibility
+            or (self._best is not None and self._is_optimal(self._best.objective))
+        ):
+            raise Settled
+
+    @property
+    def has_a_claim(self) -> bool:
+        return math.isfinite(self._reported_bound) or self._stationary is not None
+
+    def conclude(self, point: Point | None, objective: float, limit: Status | None) -> Conclusion:
+        """`point` led to the answer, whose `objective` the model gave. A `limit` may have ended the run."""
+        if self.has_a_ray and Exactness.RELAXATION not in self._chain.exactness:
+            return Conclusion(
+                Status.UNBOUNDED, reason="the objective improves without limit along a feasible ray"
+            )
+        if point is None and self._infeasibility:
+            return Conclusion(Status.INFEASIBLE, reason=self._infeasibility)
+        bound = self._bound(math.inf if point is None else objective)
+        if point is None:
+            return Conclusion(limit or Status.NO_SOLUTION, bound)
+        if self._is_optimal(objective):
+            return Conclusion(Status.OPTIMAL, bound)
+        return Conclusion(
+            limit or (Status.LOCALLY_OPTIMAL if self._is_stationary(point) else Status.FEASIBLE), bound
+        )
+
+    # A bound, and `optimal`
+
+    def _take_bound(self, solved: Solved) -> None:
+        if solved.exactness is Exactness.EXACT and (solved.is_spatial or self._structure.is_convex):
+            self._reported_bound = max(self._reported_bound, solved.outcome.bound)
+
+    def _bound(self, objective: float) -> float | None:
+        """The reported bound, if it is valid and no checked point contradicts it."""
+        bound, lowest = self._reported_bound, min(objective, self._best.objective if self._best else math.inf)
+        if not math.isfinite(bound) or bound - lowest > self._allowed_gap(lowest, _REFUTES):
+            return None
+        return (
+            min(bound, lowest)
+            if self._can_believe_solvers and not self._hides_a_point_below(lowest)
+            else None
+        )
+
+    def _is_optimal(self, objective: float) -> bool:
+        is_close = objective - self._reported_bound <= self._allowed_gap(objective, self._rel_gap)
+        return is_close and self._bound(objective) is not None
+
+    def _allowed_gap(self, objective: float, rel_gap: float) -> float:
+        near_zero = min(_GAP_NEAR_ZERO, _LARGEST_GAP_NEAR_ZERO * self._chain.objective_factor)
+        return max(rel_gap * abs(objective), near_zero)
+
+    # `locallyOptimal`
+
+    def _is_stationary(self, point: Point) -> bool:
+        there = self._stationary
+        if there is None or not there.is_feasible or not (self._is_in_scale and self._has_workable_numbers):
+            return False
+        is_the_same = math.isclose(there.objective, point.objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
+        return is_the_same and not is_on_a_margin(self._without_margins, point.x)
+
+    # `infeasible`
+
+    def _take_infeasibility(self, solved: Solved) -> None:
+        if Exactness.RESTRICTION in solved.exactness or self._loses_points:
+            return
+        if self._best is not None:  # so whatever else that solver said is wrong too
+            self._reported_bound = -math.inf
+        elif solved.problem not in self._second_opinions:
+            self._second_opinions.add(solved.problem)
+            if second := self._second_opinion(solved):
+                first = "spatial branch and bound rules out every point"
+                if not solved.is_spatial:
+                    first = "no point meets the linear and convex rows, the bounds and integrality"
+                self._infeasibility = f"{first}, and {second} agrees"
+
+    def _second_opinion(self, solved: Solved) -> str | None:
+        if is_empty_by_intervals(self._without_margins):
+            return "interval arithmetic"
+        seen = self._without_margins if solved.is_spatial else solved.problem
+        if not has_workable_numbers(seen, with_costs=False) or may_hide_a_point(
+            seen, math.inf, not solved.is_spatial
+        ):
+            return None
+        return "a second solve" if is_empty_by_another_solver(solved, self._meter) else None
+
+    # Where solvers are believed
+
+    @property
+    def _can_believe_solvers(self) -> bool:
+        return self._is_in_scale and not self._loses_points and self._has_workable_numbers
+
+    @cached_property
+    def _loses_points(self) -> bool:
+        """Margins aside, which count among the blind spots."""
+        steps = (step for step in self._chain.steps if not isinstance(step, Margins))
+        return any(Exactness.RESTRICTION in step.exactness for step in steps)
+
+    @cached_property
+    def _has_workable_numbers(self) -> bool:
+        return has_workable_numbers(self._without_margins)
+
+    def _hides_a_point_below(self, objective: float) -> bool:
+        problem = self._without_margins
+        if self._best is not None and is_on_a_margin(problem, self._best.x):
+            return True
+        if self._may_hide_a_point and objective != self._looked_for_hidden_points_below:
+            self._looked_for_hidden_points_below = objective
+            self._may_hide_a_point = may_hide_a_point(problem, objective, self._structure.is_convex)
+        return self._may_hide_a_point
+
+    @cached_property
+    def _without_margins(self) -> Problem:
+        return next(
+            (step.original for step in self._chain.steps if isinstance(step, Margins)), self._chain.problem
+        )
+
+    @cached_property
+    def _evaluate(self) -> Evaluator:
+        return Evaluator(self._structure.problem)

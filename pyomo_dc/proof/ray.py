@@ -6,44 +6,74 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, largest
+from pyomo_dc.algebra.feasibility import ROUNDING
+from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.points import Evaluator, Point
-from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.algebra.repair import repaired
 
+_LONG_MOVE, _VERY_LOW = 500.0, -1e9  # short of both, a new best point is no reason to look for a ray
 _MINUS_INFINITY = -1e30
-_DISTANCES, _FAR_ENOUGH = 10.0 ** np.arange(6, 101, 2), 1e40
+_DISTANCES, _FAR_ENOUGH = 10.0 ** np.arange(0, 101, 2), 1e40
+_FALLS_FROM = 1e6  # nearer than this, the objective may still rise
+_NOISE = 1e-9  # what solvers leave of a zero
+_DENOMINATORS = (2520, 12, 1)  # the slopes of a ray through integers, or along rows with small coefficients
 
 
-def is_unbounded(evaluate: Evaluator, point: Point, drift: Vector) -> bool:
-    """Whether a ray from a feasible point, roughly along `drift`, certifies it."""
-    problem = evaluate.problem
-    is_open = np.where(drift > 0, np.isinf(problem.upper), np.isinf(problem.lower))
-    drift = np.where(is_open, drift, 0.0)
-    return bool(drift.any()) and any(
-        _falls_for_ever(evaluate, point, ray) for ray in _tidied(drift / largest(drift))
+def has_a_ray(evaluate: Evaluator, point: Point, move: Vector) -> bool:
+    """Whether a ray from near a feasible point, roughly along `move`, certifies it."""
+    problem, feasibility = evaluate.problem, evaluate.feasibility
+    if largest(move) <= _LONG_MOVE and point.objective >= _VERY_LOW:
+        return False
+    move = np.where(np.where(move > 0, np.isinf(problem.upper), np.isinf(problem.lower)), move, 0.0)
+    if not move.any():
+        return False
+    rays = [ray for ray in _tidied(move / largest(move)) if _keeps_linear_rows(evaluate, ray)]
+    if not any(evaluate.objective(point.x + _FAR_ENOUGH * ray) < point.objective for ray in rays):
+        return False
+    # A row that holds only to its tolerance could make a slope out of nothing.
+    x = repaired(feasibility, point.x)
+    x = problem.rounded(np.where(np.abs(x) < _NOISE, 0.0, x))
+    return not feasibility.excess_beyond_rounding(x).any() and any(
+        _falls_for_ever(evaluate, x, ray) for ray in rays
     )
 
 
 def _tidied(direction: Vector) -> Iterator[Vector]:
-    yield np.where(np.abs(direction) > 1e-9, direction, 0.0)
-    for steps in (2520, 12, 1):
-        yield np.round(direction * steps)
+    """Floats are rational, so some multiple of any of these keeps the integers whole."""
+    yield np.where(np.abs(direction) > _NOISE, direction, 0.0)
+    for denominator in _DENOMINATORS:
+        yield np.round(direction * denominator)
     yield np.where(np.arange(len(direction)) == np.abs(direction).argmax(), direction, 0.0)
 
 
-def _falls_for_ever(evaluate: Evaluator, point: Point, ray: Vector) -> bool:
-    # Floats are rational, so some multiple of the ray keeps the integers whole.
+def _keeps_linear_rows(evaluate: Evaluator, ray: Vector) -> bool:
     rows = evaluate.problem.rows
-    slope, noise = rows.matrix @ ray, 1e-13 * (abs(rows.matrix) @ np.abs(ray))
+    slope, noise = rows.matrix @ ray, ROUNDING * (abs(rows.matrix) @ np.abs(ray))
     leaves = ((slope > noise) & np.isfinite(rows.upper)) | ((slope < -noise) & np.isfinite(rows.lower))
-    if (leaves & ~rows.is_nonlinear).any():
-        return False
-    objective = point.objective
-    for distance in _DISTANCES:
-        x = point.x + distance * ray
-        farther, violations = evaluate.objective(x), evaluate.violations(x)[rows.is_nonlinear]
-        if not (farther < objective or farther == -math.inf) or (violations > TOLERANCE).any():
+    return not (leaves & ~rows.is_nonlinear).any()
+
+
+def _falls_for_ever(evaluate: Evaluator, start: Vector, ray: Vector) -> bool:
+    """By finite values. Where one overflows, only interval arithmetic on the rest of the ray can tell."""
+    problem, feasibility, rows = evaluate.problem, evaluate.feasibility, evaluate.problem.rows
+    pattern = feasibility.values.jacobian_pattern
+    is_moving = rows.is_nonlinear & (
+        np.bincount(pattern.rows[ray[pattern.columns] != 0], minlength=len(rows)) > 0
+    )
+    previous = math.inf
+    for distance in (0.0, *_DISTANCES):
+        x = start + distance * ray
+        objective, excess = evaluate.objective_at_worst(x), feasibility.excess(feasibility.values(x))
+        rest = Ranges(problem.graph, np.where(ray < 0, -np.inf, x), np.where(ray > 0, np.inf, x))
+        for i in np.flatnonzero(is_moving & (excess > 0)).tolist():
+            if not rest.of(rows.body(i)).within(Interval(rows.lower[i], rows.upper[i])):
+                return False
+        if not math.isfinite(objective):
+            objective = previous = rest.of(problem.objective).upper
+        elif distance > _FALLS_FROM and not objective < previous:
             return False
-        if distance >= _FAR_ENOUGH and farther < _MINUS_INFINITY:
+        if distance >= _FAR_ENOUGH and objective < _MINUS_INFINITY:
             return True
-        objective = farther
+        previous = objective
     return False

@@ -5,7 +5,6 @@ place. In a convex problem that holds for every abs, max and sum_largest.
 """
 
 import math
-from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +13,8 @@ from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.monotonicity import DOWN, directions
 from pyomo_dc.algebra.problem import Extension, Problem
-from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.reductions.reduction import Reduction
 
 
@@ -26,7 +25,7 @@ class Epigraph(Reduction):
         if not any(node.op in ("abs", "product") or node.is_maximum for node in problem.graph.nodes):
             return
         self._ranges = problem.ranges()
-        self._directions = _directions(problem, self._ranges)
+        self._directions = directions(problem, self._ranges)
         rows = problem.rows
         objective, *bodies = problem.graph.rewrite([problem.objective, *rows.nonlinear.values()], self._lower)
         rewritten = dict(zip(rows.nonlinear, bodies, strict=True))
@@ -44,10 +43,10 @@ class Epigraph(Reduction):
     def _lower(self, k: int, node: Node) -> Form | None:
         if node.op == "abs" and (sign := self._ranges.of(self._graph[k].args[0]).sign):
             return node.args[0] * sign
-        if self._directions[k] == {1} and (logarithm := self._logarithm(k)) is not None:
+        if self._directions[k] == {DOWN} and (logarithm := self._logarithm(k)) is not None:
             reach = self._ranges.of(logarithm)
             return self._graph.apply("exp", [self._above(logarithm, logarithm, reach.lower, reach.upper)])
-        if not (node.op == "abs" or node.is_maximum) or self._directions[k] != {1}:
+        if not (node.op == "abs" or node.is_maximum) or self._directions[k] != {DOWN}:
             return None
         reach = self._ranges.node(k)
         t = self._extension.add_variable(reach.lower, reach.upper, value=Form.node(k))
@@ -105,32 +104,3 @@ class Epigraph(Reduction):
         variable = self._extension.add_variable(lower, upper, value=value)
         self._extension.add_row(form - variable, upper=0)
         return variable
-
-
-def _directions(problem: Problem, ranges: Ranges) -> dict[int, set[int]]:
-    """For each node: 1 if something wants it small, and −1 if something wants it large."""
-    directions: dict[int, set[int]] = defaultdict(set)
-
-    def note(form: Form, wanted: set[int]) -> None:
-        for k, weight in form.nodes.items():
-            directions[k] |= {d if weight > 0 else -d for d in wanted}
-
-    note(problem.objective, {1})
-    for i, form in problem.rows.nonlinear.items():
-        sides = ((1, problem.rows.upper[i]), (-1, problem.rows.lower[i]))
-        note(form, {direction for direction, side in sides if math.isfinite(side)})
-    for k in reversed(problem.graph.reachable(problem.nonlinear_forms)):
-        node = problem.graph[k]
-        for arg, trend in zip(node.args, _trends(node, ranges), strict=True):
-            note(arg, {d * trend for d in directions[k]} if trend else {1, -1})
-    return directions
-
-
-def _trends(node: Node, ranges: Ranges) -> list[int]:
-    """For each argument: 1 if the node rises with it, −1 if it falls, and 0 if not known."""
-    if node.univariate is not None:
-        return [node.univariate.slope(ranges.argument(node)).sign]
-    if node.is_maximum:
-        return [1] * len(node.args)
-    signs = [ranges.of(arg).sign for arg in node.args]
-    return [math.prod(signs[:i] + signs[i + 1 :]) for i in range(len(signs))]

@@ -20,7 +20,7 @@ class ObjectiveVariables(Reduction):
     """min c·v subject to a·v + f(x) = b becomes min c·(b − f(x))/a.
 
     As a row, the equality would be nonconvex even for a convex f. The bounds of v become a row, unless
-    they always hold. Variables in `kept` stay.
+    they always hold. v keeps its place, fixed. Variables in `kept` stay free.
     """
 
     def __init__(self, problem: Problem, kept: Mask) -> None:
@@ -59,7 +59,11 @@ class ObjectiveVariables(Reduction):
                 extension.add_row(definition, bounds.lower, bounds.upper)
             self.definitions[v], stays[i] = definition, False
             objective.add(definition, objective.linear.pop(v))
-        return extension.build(objective.pruned(), rows.select(np.flatnonzero(stays)))
+        removed = problem.mask(set(self.definitions))
+        lower, upper = problem.box_fixing(removed, problem.rounded(np.zeros(problem.size)))
+        return replace(
+            extension.build(objective.pruned(), rows.select(np.flatnonzero(stays))), lower=lower, upper=upper
+        )
 
 
 def _defining_rows(problem: Problem, removable: Mask) -> Iterator[tuple[int, int]]:

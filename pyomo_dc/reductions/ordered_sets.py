@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.algebra.ranges import Ranges
@@ -15,11 +18,33 @@ class OrderedSets(Reduction):
 
     def __init__(self, problem: Problem, sets: Sequence[OrderedSet]) -> None:
         super().__init__(problem)
-        if binding := [ordered for ordered in sets if len(ordered.members) > ordered.level]:
+        self._sets = [ordered for ordered in sets if len(ordered.members) > ordered.level]
+        self._windows: list[slice] = []  # the columns of each set's binaries
+        if self._sets:
             extension, ranges = Extension(problem), problem.ranges()
-            for ordered in binding:
+            for ordered in self._sets:
+                first = problem.size + len(extension.definitions)
                 _add_windows(ordered, extension, ranges)
+                self._windows.append(slice(first, problem.size + len(extension.definitions)))
             self.problem = extension.build()
+
+    def forward(self, x: Vector) -> Vector:
+        """Each set chooses the window that holds most of it."""
+        x = super().forward(x)
+        for (members, level), windows in zip(self._sets, self._windows, strict=True):
+            sizes = [abs(member.constant + sum(x[j] for j in member.linear)) for member in members]
+            x[windows.start + np.convolve(sizes, np.ones(level), "valid").argmax()] = 1.0
+        return x
+
+    def zeros(self, x: Vector) -> Mask:
+        """The members outside the windows that x chooses. Rows hold them at zero only to a tolerance."""
+        outside: set[int] = set()
+        for (members, level), windows in zip(self._sets, self._windows, strict=True):
+            first = int(x[windows].argmax())
+            outside.update(
+                j for member in (*members[:first], *members[first + level :]) for j in member.linear
+            )
+        return self.problem.mask(outside)
 
 
 def _add_windows(ordered: OrderedSet, extension: Extension, ranges: Ranges) -> None:

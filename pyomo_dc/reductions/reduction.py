@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Flag
+from typing import TypeVar
 
 import numpy as np
 
@@ -44,6 +45,9 @@ class Reduction:
         return replace(solution, x=solution.x[: self.original.size])
 
 
+Step = TypeVar("Step", bound=Reduction)
+
+
 class Chain(Reduction):
     """Reductions in sequence, each on the problem of the one before."""
 
@@ -57,6 +61,9 @@ class Chain(Reduction):
         self.problem = step.problem
         self.exactness |= step.exactness
         self.objective_factor *= step.objective_factor
+
+    def first(self, kind: type[Step]) -> Step:
+        return next(step for step in self.steps if isinstance(step, kind))
 
     def forward(self, x: Vector) -> Vector:
         for step in self.steps:

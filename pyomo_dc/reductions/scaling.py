@@ -1,75 +1,121 @@
-"""Scales that make solvers' absolute tolerances mean the same in any units.
+"""A change of units and origins, after which solvers' absolute tolerances suit the problem.
 
-Every factor is a power of two, so scaling loses no digit.
+Units are powers of two, so scaling loses no digit. What is of a workable size already stays as it is.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Vector, entry_rows, finite
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import TOLERANCE, Problem
-from pyomo_dc.reductions.reduction import Reduction
+from pyomo_dc.algebra.problem import TOLERANCE, Problem, Rows
+from pyomo_dc.reductions.reduction import Reduction, Solution
+from pyomo_dc.reductions.rewriter import TARGET, WORKABLE_VARIABLE, Rewriter, is_within, power_of_two
+from pyomo_dc.reductions.scales import Scales
 
-_LARGE = 1024.0
-_TOO_LARGE = 1e15
+_WORKABLE_TERM = (2.0**-7, 2.0**10)  # for the smallest term of a row
+# A row is not scaled up past the first of these on a continuous variable, and is scaled down to the second.
+_RAISED_COEFFICIENT, _LARGEST_COEFFICIENT = 2.0**10, 2.0**23
+_LARGEST_RAISED = 1e9  # for any other coefficient, and for a cost
+_LEAST_COST, _LARGEST_COST = 1e-4, 1e7  # costs that matter are raised to the first, within the second
+_RESOLUTION = 1e-9  # relative: what bound propagation and shifting can leave of a zero
 
 
 class Scaling(Reduction):
-    def __init__(self, problem: Problem) -> None:
+    """x = origin + unit·z for the variables, and a factor on each row and on the objective."""
+
+    def __init__(self, problem: Problem, scales: Scales) -> None:
         super().__init__(problem)
-        factor, self.has_workable_costs = objective_scale(problem.objective, problem.upper - problem.lower)
-        rows, self.objective_factor = problem.rows, factor
-        factors = np.array([row_scale(rows.body(i)) for i in range(len(rows))])
-        rows = replace(
-            rows,
-            matrix=csr_array(diags_array(factors, shape=(len(rows),) * 2) @ rows.matrix).sorted_indices(),
-            nonlinear={i: form * float(factors[i]) for i, form in rows.nonlinear.items()},
-            declared={i: form * float(factors[i]) for i, form in rows.declared.items()},
-            lower=rows.lower * factors,
-            upper=rows.upper * factors,
-            tolerance=rows.tolerance * factors,
+        scales = scales.within(problem, _RESOLUTION)
+        # An integer's unit says nothing of its size, for which the geometric middle of its range stands in.
+        middle = np.sqrt(finite(problem.upper - problem.lower)) * problem.integer
+        self.scales = scales = replace(scales, magnitude=np.maximum(scales.magnitude, middle))
+        is_workable = problem.integer | is_within(scales.magnitude, WORKABLE_VARIABLE)
+        self.units = np.where(is_workable, 1.0, power_of_two(scales.magnitude / TARGET))
+        rewriter = Rewriter(problem, scales, self.units)
+        lower, upper = self.forward(problem.lower), self.forward(problem.upper)
+
+        objective = rewriter(problem.objective)
+        self.objective_factor = factor = _objective_factor(objective, upper - lower, scales.objective)
+        declared = problem.declared and rewriter(problem.declared) * factor
+        rows = self._rows_in_new_variables(rewriter)
+        self.row_factors = _row_factors(rows, problem, rewriter)
+        rows = _scaled(rows, self.row_factors)
+        self.problem = Problem(
+            rewriter.graph, objective * factor, rows, lower, upper, problem.integer, declared
         )
-        declared = problem.declared and problem.declared * factor
-        self.problem = replace(problem, objective=problem.objective * factor, rows=rows, declared=declared)
+
+    def forward(self, x: Vector) -> Vector:
+        return (x - self.scales.origin) / self.units
+
+    def backward(self, solution: Solution) -> Solution:
+        return replace(solution, x=self.scales.origin + self.units * solution.x)
+
+    def _rows_in_new_variables(self, rewriter: Rewriter) -> Rows:
+        rows, matrix = self.original.rows, self.original.rows.matrix
+        shift = matrix @ self.scales.origin
+        matrix = csr_array(
+            (matrix.data * self.units[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
+        )
+        declared = {i: rewriter(h) for i, h in rows.declared.items()}
+        rows = replace(
+            rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift, declared=declared
+        )
+        return rows.with_nonlinear_parts(
+            {i: rewriter(form) for i, form in rows.nonlinear.items()}, matrix.shape[1]
+        )
 
 
-def objective_scale(objective: Form, widths: Vector) -> tuple[float, bool]:
-    """The factor that brings the median coefficient near one, or more if small costs would drown.
-
-    Also whether every cost that matters then stands clear of solvers' tolerances.
-    """
-    sizes = np.abs(np.fromiter(objective.coefficients(), float))
-    if not len(sizes):
-        return 1.0, True
-    effects, median = sizes.copy(), float(np.median(sizes))
+def _objective_factor(objective: Form, widths: Vector, largest_unit: float) -> float:
+    """It brings the median cost near one, or higher if small costs or the objective's value would drown."""
+    costs = np.abs(np.fromiter(objective.coefficients(), float))
+    if not len(costs):
+        return 1.0
+    effects, median = costs.copy(), float(np.median(costs))
     effects[: len(objective.linear)] *= widths[list(objective.linear)]
-    smallest = sizes[effects > 1e-6 * min(median, 1.0)].min(initial=median)
-    factor = _power_of_two(max(1 / median, min(1e-4 / smallest, 1e7 / sizes.max())))
-    return factor, bool(smallest * factor > 1e-6 and sizes.max() * factor < _TOO_LARGE)
+    smallest = costs[effects > TOLERANCE * min(median, 1.0)].min(initial=median)
+    for_costs = min(_LEAST_COST / smallest, _LARGEST_COST / costs.max())
+    return float(
+        power_of_two(max(1 / median, for_costs, min(1 / largest_unit, _LARGEST_RAISED / costs.max())))
+    )
 
 
-def has_workable_coefficients(problem: Problem) -> bool:
-    """Whether no row has a coefficient that solvers would drop, or could not work beside."""
-    matrix = problem.rows.matrix
-    sizes, widths = np.abs(matrix.data), (problem.upper - problem.lower)[matrix.indices]
-    return not ((sizes >= _TOO_LARGE) | ((sizes <= 1e-9) & (sizes * widths > TOLERANCE / 10))).any()
+def _row_factors(rows: Rows, problem: Problem, rewriter: Rewriter) -> Vector:
+    """By the smallest term, which a big M would hide, as far as the largest coefficients allow."""
+    row, columns, coefficients = entry_rows(rows.matrix), rows.matrix.indices, np.abs(rows.matrix.data)
+    smallest, least = np.full((2, len(rows)), np.inf)  # term and coefficient
+    largest, largest_continuous = np.zeros((2, len(rows)))
+    np.minimum.at(smallest, row, coefficients * rewriter.magnitudes[columns])
+    np.minimum.at(least, row, coefficients)
+    np.maximum.at(largest, row, coefficients)
+    np.maximum.at(largest_continuous, row, coefficients * ~problem.integer[columns])
+    for i, form in rows.nonlinear.items():
+        weights = list(map(abs, form.coefficients()))
+        smallest[i], least[i] = min(smallest[i], *rewriter.term_sizes(form)), min(least[i], *weights)
+        largest[i], largest_continuous[i] = max(largest[i], *weights), max(largest_continuous[i], *weights)
+    for side in np.abs(finite(rows.lower)), np.abs(finite(rows.upper)):
+        side = np.where(side > _RESOLUTION * largest_continuous, side, np.inf)
+        smallest, least = np.minimum(smallest, side), np.minimum(least, side)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        room = np.minimum(_RAISED_COEFFICIENT / largest_continuous, _LARGEST_RAISED / largest)
+        up = np.maximum(np.minimum(_WORKABLE_TERM[0] / smallest, room), 1 / largest)
+        down = np.where(least > _WORKABLE_TERM[1], TARGET / least, 1.0)
+        factors = np.where(up > 2, up, np.minimum(down, _LARGEST_COEFFICIENT / largest_continuous))
+    return power_of_two(np.where(largest > 0, factors, 1.0))
 
 
-def row_scale(body: Form) -> float:
-    smallest, largest = _coefficient_range(body)
-    if largest < 0.5:
-        return _power_of_two(1 / largest)
-    return _power_of_two(_LARGE / smallest) if smallest > _LARGE else 1.0
-
-
-def _coefficient_range(body: Form) -> tuple[float, float]:
-    sizes = list(map(abs, body.coefficients())) or [1.0]
-    return min(sizes), max(sizes)
-
-
-def _power_of_two(factor: float) -> float:
-    return 2.0 ** round(math.log2(min(factor, 1e100)))
+def _scaled(rows: Rows, factors: Vector) -> Rows:
+    matrix, each = rows.matrix, factors.tolist()
+    return replace(
+        rows,
+        matrix=csr_array(
+            (matrix.data * factors[entry_rows(matrix)], matrix.indices, matrix.indptr), matrix.shape
+        ),
+        nonlinear={i: form if each[i] == 1 else form * each[i] for i, form in rows.nonlinear.items()},
+        declared={i: form * each[i] for i, form in rows.declared.items()},
+        lower=rows.lower * factors,
+        upper=rows.upper * factors,
+    )

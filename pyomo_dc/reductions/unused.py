@@ -28,6 +28,5 @@ class EmptyRows(Reduction):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         rows = problem.rows
-        has_a_variable = (np.diff(rows.matrix.indptr) > 0) | rows.is_nonlinear
-        if not (can_bind := has_a_variable & (np.isfinite(rows.lower) | np.isfinite(rows.upper))).all():
+        if not (can_bind := rows.has_a_variable & (np.isfinite(rows.lower) | np.isfinite(rows.upper))).all():
             self.problem = replace(problem, rows=rows.select(np.flatnonzero(can_bind)))

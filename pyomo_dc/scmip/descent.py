@@ -24,6 +24,8 @@ from pyomo_dc.scmip.trust_region import TrustRegion
 
 _FAILURES_ALLOWED = 2  # in a row; a back end that was loaded again seldom fails the same way
 _MORE_TIME = 3.0  # the factor on a subproblem's time, so that earlier tries cost half of the last
+_FLAT = 1e-3  # the relative gain over a step of full length, below which a slope counts as none
+_SOLVER_ERROR = 1e-9
 
 
 class Ending(Enum):
@@ -39,7 +41,7 @@ class Plan:
     record: Callable[[Point, Vector, float], object]  # is told x⁺, x and the dual value of each step
     finish: Callable[[Vector], Point | None]  # gives the best continuous values for a point's integers
     finishes_every_step: bool = False  # else only outside the paper's class, once the integers repeat
-    rho: float = 0.0
+    rho: Vector | float = 0.0  # by variable
     tau: float | None = None  # the first penalty; if None, `tau_factor` times each row's natural one
     tau_factor: float = 1.0
     effort: Effort = Effort()  # noqa: RUF009 (immutable)
@@ -88,7 +90,7 @@ class Descent:
 
         dual = self._program.merit(step.x, self._tau, tangent)  # g(x⁺) − h(x) − ⟨y, x⁺ − x⟩
         if not self._is_below_current(dual):
-            return self._stop_unless_there_is_a_way_on(step)
+            return self._stop_unless_there_is_a_way_on(step, tangent, dual)
 
         # With a convex h, f(x⁺) ≤ dual < f(x). Only a term of unknown curvature can break that.
         if self._is_below_current(self._program.merit(step.x, self._tau), tolerance=0):
@@ -98,14 +100,22 @@ class Descent:
         self._next_stage()  # μ ← γ·μ
         return None
 
-    def _stop_unless_there_is_a_way_on(self, step: Outcome) -> Ending | None:
+    def _stop_unless_there_is_a_way_on(self, step: Outcome, tangent: Tangent, dual: float) -> Ending | None:
         """f(x) meets the dual value, so x is stationary if `step` was the true subproblem's optimum."""
         self._plan.record(self.point, self.x, self._merit)
         if self._next_stage() or self._raise_tau(self.x) or self._finish() or self._escape():
             return None
-        if step.verdict is Verdict.OPTIMAL and not self._region.is_cut_off:
+        if step.verdict is Verdict.OPTIMAL and tangent.is_true and not self._was_held_back(step, dual):
             return Ending.STATIONARY
         return None if step.verdict is Verdict.LIMIT and self._allow_more_time() else Ending.STUCK
+
+    def _was_held_back(self, step: Outcome, dual: float) -> bool:
+        """Whether the step gained little only because its box was small."""
+        assert step.x is not None
+        length = self._region.length(self.x, step.x)
+        return (
+            self._region.is_cut_off or self._merit - dual > _FLAT * (1 + abs(dual)) * length + _SOLVER_ERROR
+        )
 
     @property
     def _program(self) -> DCProgram:
@@ -193,7 +203,7 @@ class Descent:
                     continue
                 # Held to the same inequalities as any other step.
                 dual = self._program.merit(step.x, self._tau, tangent)
-                strict = self._plan.rho * float(np.sum((step.x - self.x) ** 2)) / 2
+                strict = float(np.sum(self._plan.rho * (step.x - self.x) ** 2)) / 2
                 if self._is_below_current(max(dual, self._program.merit(step.x, self._tau) + strict)):
                     self._move_to(step.x, dual, tangent)
                     return True

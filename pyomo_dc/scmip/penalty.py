@@ -23,11 +23,11 @@ def natural_tau(program: DCProgram, x: Vector, tangent: Tangent) -> Vector:
 class Penalty:
     """τ, raised row by row until the penalty is exact."""
 
-    def __init__(self, initial: Vector) -> None:
-        self.tau = initial
+    def __init__(self, initial: Vector, growth: float = _GROWTH) -> None:
+        self.tau, self._growth = initial, growth
         self._ceiling = np.minimum(initial * _MOST_GROWTH, np.maximum(initial, _HIGHEST))
 
     def raise_where(self, violations: Vector) -> bool:
         rising = (violations > 0) & (self.tau < self._ceiling)
-        self.tau = np.where(rising, np.minimum(self.tau * _GROWTH, self._ceiling), self.tau)
+        self.tau = np.where(rising, np.minimum(self.tau * self._growth, self._ceiling), self.tau)
         return bool(rising.any())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.dc.program import DCProgram, full_program
 from pyomo_dc.dc.smoothing import Smoothing, can_be_smoothed
 from pyomo_dc.dc.structure import Structure
@@ -14,7 +15,11 @@ class Stages:
     """Each pass over it serves one descent. Subproblems are loaded once, and shared between passes."""
 
     def __init__(
-        self, structure: Structure, rho: float, smoothing: Smoothing, load: Callable[[DCProgram], Subproblem]
+        self,
+        structure: Structure,
+        rho: Vector | float,
+        smoothing: Smoothing,
+        load: Callable[[DCProgram], Subproblem],
     ) -> None:
         problem = structure.problem
         self._structure, self._rho, self._load = structure, rho, load

@@ -3,18 +3,16 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.backends.guard import Guard, GuardedLocalSolver
+from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.protocol import EXACT_GAP, Outcome, Request
 from pyomo_dc.dc.program import DCProgram, Tangent
-from pyomo_dc.proof.evidence import Solved
-from pyomo_dc.proof.proof import Proof
+from pyomo_dc.proof.evidence import Listener, Solved
 from pyomo_dc.reductions.reduction import Exactness
 from pyomo_dc.runtime.clock import OutOfTime
 
@@ -31,9 +29,9 @@ class Effort:
 class Subproblem:
     """Every verdict of the back end also goes to `proof`."""
 
-    def __init__(self, program: DCProgram, backend: Guard, evaluate: Evaluator, proof: Proof) -> None:
+    def __init__(self, program: DCProgram, backend: Guard, evaluate: Evaluator, proof: Listener) -> None:
         self.program, self.evaluate, self.clock = program, evaluate, backend.clock
-        self._backend, self._proof = backend, proof
+        self._backend, self._ipopt, self._proof = backend, backend.ipopt(), proof
 
     def solve(
         self,
@@ -64,10 +62,13 @@ class Subproblem:
         return outcome
 
     def meets_hard_rows(self, x: Vector) -> bool:
-        return bool((self.evaluate.violations(x)[self.program.is_hard] <= TOLERANCE).all())
+        return bool(
+            (self.evaluate.feasibility.violations(x, every_row=True)[self.program.is_hard] <= TOLERANCE).all()
+        )
 
     def close(self) -> None:
         self._backend.close()
+        self._ipopt.close()
 
     def _checked(self, outcome: Outcome, request: Request, tangent: Tangent, tau: Vector) -> Outcome:
         """In terms of x and of f's model, without the helper variables."""
@@ -89,12 +90,8 @@ class Subproblem:
         program = self.program
         if program.problem.integer.all():
             return x
-        answer = self._local_solver.solve(request)
-        if answer is None or not self.meets_hard_rows(sharp := answer.x[: len(x)]):
+        lifted = self._ipopt.solve(request).x
+        if lifted is None or not self.meets_hard_rows(sharp := lifted[: len(x)]):
             return x
         is_better = program.merit(sharp, tau, tangent) < program.merit(x, tau, tangent)
         return sharp if is_better or not self.meets_hard_rows(x) else x
-
-    @cached_property
-    def _local_solver(self) -> GuardedLocalSolver:
-        return self._backend.local_solver()

@@ -63,6 +63,12 @@ class TrustRegion:
         self._limit = np.where(self._limited, np.minimum(self._limit, radius * scale), np.inf)
         return radius > _SMALLEST_RADIUS
 
+    def length(self, x: Vector, step: Vector) -> float:
+        """Of a step that a limit stopped, as a share of the variables' scales. Else one."""
+        move = np.abs(step - x)
+        is_stopped = ~self._problem.integer & (move > _AT_THE_LIMIT * self._limit)
+        return largest((move / self._scale(x))[is_stopped]) if is_stopped.any() else 1.0
+
     def cut_off_farther(self) -> bool:
         """Bound an unbounded subproblem, ever farther away. False once that is too far."""
         self._cut_off = _CUT_OFF_GROWTH * (self._cut_off if self.is_cut_off else 1.0)

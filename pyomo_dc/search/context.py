@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.propagation import Propagator
-from pyomo_dc.proof.proof import Proof
+from pyomo_dc.dc.structure import Structure
+from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.history import History
 from pyomo_dc.search.local.model import IntegerModel, integer_model
@@ -22,13 +24,15 @@ _TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move 
 class Context:
     """What every move works with. It holds the parts, and does no work of its own."""
 
-    def __init__(self, task: Task, meter: Meter, history: History, proof: Proof) -> None:
+    def __init__(
+        self, task: Task, structure: Structure, meter: Meter, history: History, proof: Listener
+    ) -> None:
         self.task, self.meter, self.clock, self.history, self.proof = task, meter, meter.clock, history, proof
-        self.structure, self.evaluate = proof.structure, proof.evaluate
-        self.problem = self.structure.problem
+        self.structure, self.problem = structure, structure.problem
+        self.evaluate = Evaluator(self.problem)
         self.rng = np.random.default_rng(task.seed)
         self.pool = Pool(self.problem)
-        self.recorder = Recorder(self.pool, history, proof, task.objective_factor)
+        self.recorder = Recorder(self.pool, history, proof, task)
         self.solvers = Solvers(task, self.structure, self.evaluate, proof, meter, history.failures)
 
     def seconds(self, when_modest: float) -> float:
@@ -48,7 +52,7 @@ class Context:
     @cached_property
     def incidence(self) -> csr_array:
         """One where a row holds a free variable."""
-        pattern, shape = self.evaluate.rows.jacobian_pattern, self.problem.rows.matrix.shape
+        pattern, shape = self.evaluate.feasibility.values.jacobian_pattern, self.problem.rows.matrix.shape
         return csr_array(
             (self.problem.free[pattern.columns] * 1.0, (pattern.rows, pattern.columns)), shape=shape
         )

@@ -8,7 +8,7 @@ from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.backends.lifted import solve_lifted_locally
+from pyomo_dc.backends.lifted import solve_lifted
 from pyomo_dc.backends.protocol import Request
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.slp import Fractional
@@ -22,8 +22,8 @@ def local_optimum(
 ) -> Fractional | None:
     """Where Ipopt ends on the problem itself, integrality aside. None if the box is plainly empty."""
     cost, solvers = np.zeros(len(start)) if bias is None else bias, context.solvers
-    request = Request(cost, *box, seconds=context.seconds(_IPOPT_SECONDS), start=start)
-    x = solve_lifted_locally(solvers.epigraph, solvers.ipopt, request, warm=warm)
+    request = Request(cost, *box, seconds=context.seconds(_IPOPT_SECONDS), start=start, is_warm=warm)
+    x = solve_lifted(solvers.epigraph, solvers.ipopt, request).x
     return None if x is None else Fractional.at(x, context.evaluate)
 
 
@@ -87,7 +87,7 @@ class Finisher:
 
     def _by_lp_steps(self, x: Vector) -> Fractional | None:
         context, problem = self._context, self._context.problem
-        if (box := context.propagator.tighten(*problem.box_fixing(problem.discrete, x), rounds=2)) is None:
+        if (box := context.propagator.tighten(*problem.box_fixing(problem.discrete, x))) is None:
             return None
         descend = context.solvers.slp.descend
         if self._is_linear_given_integers:

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
-from pyomo_dc.proof.evidence import Improved
-from pyomo_dc.proof.proof import Proof
+from pyomo_dc.proof.evidence import Improved, Listener
 from pyomo_dc.search.history import History, Step
 from pyomo_dc.search.pool import Pool
+from pyomo_dc.search.task import Task
 
 
 @dataclass(frozen=True)
@@ -19,16 +19,16 @@ class Recorder:
 
     pool: Pool
     history: History
-    proof: Proof
-    objective_factor: float
+    proof: Listener
+    task: Task
 
     def record(
         self, kind: str, point: Point, origin: Vector | None = None, dual: float | None = None
     ) -> Point:
         """Note a step from `origin` to `point`."""
-        length = 0.0 if origin is None else float(np.linalg.norm(point.x - origin))
-        objective = point.objective / self.objective_factor
-        dual = None if dual is None else dual / self.objective_factor
+        length = 0.0 if origin is None else float(np.linalg.norm((point.x - origin) * self.task.units))
+        objective = point.objective / self.task.objective_factor
+        dual = None if dual is None else dual / self.task.objective_factor
         self._enter(
             Step(objective, point.violation, length, dual, 0.0, kind, point.is_feasible, False), point, origin
         )
@@ -36,7 +36,7 @@ class Recorder:
 
     def merge(self, steps: Sequence[Step], points: Sequence[Point]) -> None:
         """Take over a worker's steps, with the points that its pool kept."""
-        kept = {point.objective / self.objective_factor: point for point in points}
+        kept = {point.objective / self.task.objective_factor: point for point in points}
         for step in steps:
             self._enter(step, kept.pop(step.objective, None) if step.feasible else None, None)
 

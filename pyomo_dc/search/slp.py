@@ -15,6 +15,7 @@ from pyomo_dc.scmip.penalty import Penalty, natural_tau
 from pyomo_dc.scmip.trust_region import TrustRegion
 
 _LOG_TAU_FACTOR = (1.0, 2.5)  # well above a multiplier, as few steps are left for raising it
+_TAU_GROWTH = 1.6  # gentler than a descent's, since here a small trust region too leaves rows unmet
 _LONGEST_MOVE = 1e6  # times a variable's size; it keeps every LP bounded
 _LARGEST_COST = 1e6  # beyond which HiGHS loses accuracy
 _RADIUS_TO_REACH_THE_ROWS = 1e3
@@ -34,7 +35,7 @@ class Fractional(NamedTuple):
 
     @staticmethod
     def at(x: Vector, evaluate: Evaluator, shortfall: float = 0.0) -> "Fractional":
-        return Fractional(x, evaluate.objective(x), float(evaluate.violations(x).max(initial=0.0)), shortfall)
+        return Fractional(x, evaluate.objective_at_worst(x), evaluate.violation(x), shortfall)
 
     def is_stuck_beyond(self, other: "Fractional") -> bool:
         return self.shortfall > _NEGLIGIBLE_SHORTFALL + 2 * other.shortfall
@@ -66,7 +67,7 @@ class SequentialLP:
                 break
             if penalty is None:
                 factor = tau_factor or 10 ** rng.uniform(*_LOG_TAU_FACTOR)
-                penalty = Penalty(natural_tau(program, x, tangent) * factor)
+                penalty = Penalty(natural_tau(program, x, tangent) * factor, _TAU_GROWTH)
             tangent = tangent._replace(y=tangent.y - bias)
             step = self._step(x, tangent, penalty.tau, region)
             if step is None and reached is None:

@@ -1,23 +1,22 @@
 """The solvers that descents and moves share. Each is built on first use, and loaded once."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.backends.guard import Guard, GuardedLocalSolver
+from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.highs import Highs
+from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
 from pyomo_dc.backends.scip import SpatialScip
 from pyomo_dc.dc.program import DCProgram, convex_program, light_program, linear_program
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.proof.proof import Proof
+from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.reductions.epigraph import Epigraph
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.scmip.stages import Stages
@@ -32,7 +31,7 @@ class Solvers:
         task: Task,
         structure: Structure,
         evaluate: Evaluator,
-        proof: Proof,
+        proof: Listener,
         meter: Meter,
         failures: list[str],
     ) -> None:
@@ -80,15 +79,16 @@ class Solvers:
         return Epigraph(self._structure.problem)
 
     @cached_property
-    def ipopt(self) -> GuardedLocalSolver:
+    def ipopt(self) -> Guard:
         """On `epigraph`."""
-        return GuardedLocalSolver(self.epigraph.problem, self._task.solvers.nlp_solver, self._meter)
+        settings = Settings(nlp_solver=self._task.solvers.nlp_solver)
+        return self._guard(Ipopt, self.epigraph.problem, settings, self._failures)
 
-    def new_spatial(self, emphasis: Emphasis, presets: Mapping[str, Any]) -> Guard:
+    def new_spatial(self, emphasis: Emphasis) -> Guard:
         """SCIP on `epigraph`, convex or not."""
         task = self._task
         assert not task.convex_only
-        settings = Settings({**presets, **task.solvers.scip_options}, seed=task.seed, emphasis=emphasis)
+        settings = Settings(task.solvers.scip_options, seed=task.seed, emphasis=emphasis)
         return self._guard(SpatialScip, self.epigraph.problem, settings, self._failures)
 
     def _stages(self, emphasis: Emphasis) -> Stages:
@@ -98,14 +98,12 @@ class Solvers:
 
     def _subproblem(self, emphasis: Emphasis, program: DCProgram) -> Subproblem:
         kind, settings = self._task.solvers.choose(program.convex, emphasis, self._task.seed)
-        backend = self._guard(kind, program.convex, settings, self._failures)
-        return Subproblem(program, backend, self._evaluate, self._proof)
+        backend = Guard(kind, program.convex, settings, self._meter, self._failures)
+        return self._open.enter_context(closing(Subproblem(program, backend, self._evaluate, self._proof)))
 
     def _lp(self, problem: Problem) -> Guard:
         """Wild tangents make an LP fail now and then, which is not worth the user's notice."""
         return self._guard(Highs, problem, Settings(seed=self._task.seed), failures=[])
 
     def _guard(self, kind: type[Backend], problem: Problem, settings: Settings, failures: list[str]) -> Guard:
-        guard = Guard(kind, problem, settings, self._meter, failures)
-        self._open.callback(guard.close)
-        return guard
+        return self._open.enter_context(closing(Guard(kind, problem, settings, self._meter, failures)))

@@ -18,6 +18,9 @@ from pyomo_dc.search.scheduler import Scheduler
 
 # Entered for the length of a search. What it gives is called between turns, to exchange points.
 Workers = AbstractContextManager[Callable[[], None]]
+Review = Callable[
+    [bool], None
+]  # is told after each turn whether the search has stalled, and may raise to end it
 
 _SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
 _SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
@@ -26,7 +29,7 @@ _CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 5
 _CLOSING_TAU_FACTOR, _CLOSING_TOLERANCE = 1e3, 1e-6
 
 
-def descend(context: Context, workers: Workers) -> None:
+def descend(context: Context, workers: Workers, review: Review) -> None:
     """One run of the paper's algorithm, from the user's start."""
     task, stages = context.task, context.solvers.exact_stages
     effort = Effort(_SHARE_OF_ONE_STEP * context.clock.limit)
@@ -41,19 +44,21 @@ def descend(context: Context, workers: Workers) -> None:
         raise OutOfSteps
 
 
-def search(context: Context, workers: Workers) -> None:
+def search(context: Context, workers: Workers, review: Review) -> None:
     """Until the time limit or a proof; with no limit, until progress stalls."""
     scheduler = Scheduler(context, moves_for(context))
-    _explore(context, scheduler, workers, lambda: math.isinf(context.clock.limit) and scheduler.has_stalled)
+    _explore(
+        context, scheduler, workers, review, lambda: math.isinf(context.clock.limit) and scheduler.has_stalled
+    )
     _descend_from_the_best(context)
 
 
-def prove(context: Context, workers: Workers) -> None:
+def prove(context: Context, workers: Workers, review: Review) -> None:
     """Search, then branch and bound from the best point."""
     clock, tree = context.clock, branch_and_bound(context)
     scheduler = Scheduler(context, moves_for(context, tree))
     budget = _SHARE_OF_SEARCH_BEFORE_PROOF * clock.limit
-    _explore(context, scheduler, workers, lambda: scheduler.has_stalled or clock.elapsed > budget)
+    _explore(context, scheduler, workers, review, lambda: scheduler.has_stalled or clock.elapsed > budget)
     tree.run_to_the_end()
     clock.check()
     _descend_from_the_best(context)
@@ -62,12 +67,15 @@ def prove(context: Context, workers: Workers) -> None:
 STRATEGIES = {"search": search, "descent": descend, "global": prove}
 
 
-def _explore(context: Context, scheduler: Scheduler, workers: Workers, is_done: Callable[[], bool]) -> None:
+def _explore(
+    context: Context, scheduler: Scheduler, workers: Workers, review: Review, is_done: Callable[[], bool]
+) -> None:
     if (start := context.evaluate(context.task.start)).is_feasible:
         context.recorder.record("start", start)
     with workers as exchange:
         while not is_done() and scheduler.take_turn():
             exchange()
+            review(scheduler.has_stalled)
 
 
 def _descend_from_the_best(context: Context) -> None:

@@ -15,11 +15,12 @@ class Task:
     problem: Problem
     start: Vector
     objective_factor: float = 1.0  # the problem's objective over the model's
+    units: Vector | float = 1.0  # of its variables, in the model's
     solvers: SolverChoice = field(default_factory=SolverChoice)
     convex_only: bool = False
     disabled_moves: frozenset[str] = frozenset()
     smoothing: Smoothing = field(default_factory=Smoothing)
-    rho: float = 0.0
+    rho: Vector | float = 0.0  # by variable
     penalty: float | None = None
     rel_gap: float | None = None
     seed: int = 0

@@ -13,8 +13,10 @@ from pyomo_dc.compile.export import describe
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.reduction import Chain
+from pyomo_dc.reductions.scales import estimate_scales
+from pyomo_dc.reductions.unused import EmptyRows
 from pyomo_dc.runtime.clock import Clock
-from pyomo_dc.solve.preparation import presolve
+from pyomo_dc.solve.preparation import presolve, warn_of_rejected_splits
 
 _ROWS_NAMED, _VARIABLES_NAMED = 10, 3
 
@@ -27,9 +29,7 @@ def summary(compiled: CompiledModel, chain: Chain, structure: Structure) -> Iter
     nonconvex, nonlinear = len(structure.nonconvex_rows), len(problem.rows.nonlinear)
     linear = len(problem.rows) - nonlinear
     yield f"rows: {linear} linear, {nonlinear - nonconvex} convex, {nonconvex} nonconvex"
-    if replaced := [
-        j for step in chain.steps if isinstance(step, ObjectiveVariables) for j in step.definitions
-    ]:
+    if replaced := list(chain.first(ObjectiveVariables).definitions):
         names = ", ".join(compiled.variables[j].name for j in replaced[:_VARIABLES_NAMED])
         yield f"objective variables replaced by their rows: {len(replaced)} ({names})"
     if OBJECTIVE in structure.declared:
@@ -49,7 +49,10 @@ def analyze(model: Any) -> str:
     """The summary, the objective's parts and the names of the nonconvex rows."""
     compiled = compile_model(model)
     with np.errstate(all="ignore"):
-        chain = presolve(compiled, Clock.start())
+        scales = estimate_scales(compiled.problem, compiled.start)
+        chain = presolve(compiled, scales, np.zeros(compiled.problem.size, dtype=bool), Clock.start())
+    chain.append(EmptyRows(chain.problem))
+    warn_of_rejected_splits(compiled, chain)
     structure = Structure(chain.problem)
     lines = list(summary(compiled, chain, structure))
     split = structure.full_split(OBJECTIVE, structure.problem.objective)

@@ -3,59 +3,62 @@
 import sys
 import traceback
 import warnings
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.problem import OBJECTIVE, Problem
+from pyomo_dc.algebra.arrays import Mask, Vector
+from pyomo_dc.algebra.problem import OBJECTIVE
 from pyomo_dc.backends.choice import SolverChoice
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.export import describe
-from pyomo_dc.dc.curvature import Curvature
-from pyomo_dc.dc.declared import nonconvex_term
+from pyomo_dc.dc.declared import ConvexSplits
 from pyomo_dc.dc.smoothing import Smoothing
 from pyomo_dc.errors import ConvexityWarning
-from pyomo_dc.reductions.bounds import Domains, TightBounds
+from pyomo_dc.reductions.bounds import FarBounds, TightBounds
+from pyomo_dc.reductions.domains import Domains
 from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.ordered_sets import OrderedSets
-from pyomo_dc.reductions.reduction import Chain, Reduction
-from pyomo_dc.reductions.unused import EmptyRows, UnusedVariables
+from pyomo_dc.reductions.reduction import Chain
+from pyomo_dc.reductions.scales import Scales
+from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.search.task import Task
 from pyomo_dc.solve.options import Options
 
 
-def presolve(compiled: CompiledModel, clock: Clock) -> Chain:
+def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, clock: Clock) -> Chain:
     """The reductions that keep the model's units."""
     chain, sets = Chain(compiled.problem), compiled.ordered_sets
     in_sets = chain.problem.mask({j for ordered in sets for member in ordered.members for j in member.linear})
-    chain.append(ObjectiveVariables(chain.problem, kept=in_sets))
     chain.append(UnusedVariables(chain.problem, compiled.start, kept=in_sets))
+    chain.append(FarBounds(chain.problem, scales, kept=keeps_far_bounds))
+    chain.append(ObjectiveVariables(chain.problem, kept=in_sets))
     clock.check()
-    chain.append(TightBounds(chain.problem))
     chain.append(Domains(chain.problem, compiled.bases_of_variable_powers))
-    chain.append(EmptyRows(chain.problem))
+    chain.append(TightBounds(chain.problem))
     chain.append(OrderedSets(chain.problem, sets))
-    chain.append(_ConvexSplits(chain.problem, compiled, clock))
+    clock.check()
+    chain.append(ConvexSplits(chain.problem, clock))
     return chain
 
 
-def task_for(compiled: CompiledModel, chain: Chain, options: Options) -> Task:
+def task_for(compiled: CompiledModel, chain: Chain, start: Vector, units: Vector, options: Options) -> Task:
     problem, size = chain.problem, chain.objective_factor
     smoothing = Smoothing()
     if options.nonsmooth == "smooth":
         mu_g, mu_h = options.mu[:: compiled.sign]
         smoothing = Smoothing.starting_at(options.kernel, mu_g, mu_h, options.gamma)
-    start = compiled.start if options.warmstart else np.zeros(len(compiled.start))
     return Task(
         problem,
         start=np.clip(chain.forward(start), *problem.box),
         objective_factor=compiled.sign * size,
+        units=units,
         solvers=solver_choice(options),
         convex_only=options.convex_only or options.strategy == "descent",
         disabled_moves=frozenset(options.disabled_moves or ()),
         smoothing=smoothing,
-        rho=options.rho * size,
+        rho=options.rho * size * units**2,
         penalty=options.penalty and options.penalty * size,
         rel_gap=options.rel_gap,
         seed=options.seed,
@@ -66,31 +69,21 @@ def solver_choice(options: Options) -> SolverChoice:
     return SolverChoice(options.backend, options.backend_options or {}, options.nlp_solver)
 
 
-class _ConvexSplits(Reduction):
-    """Forgets, with a warning, each declared split with a part that is found not to be convex."""
-
-    def __init__(self, problem: Problem, compiled: CompiledModel, clock: Clock) -> None:
-        super().__init__(problem)
-        curvature, accepted, warned = Curvature(problem.ranges()), {}, set()
-        for row, h in problem.splits.items():
-            clock.check()
-            body = problem.objective if row == OBJECTIVE else problem.rows.body(row)
-            term = next(
-                filter(None, (nonconvex_term(part, problem, curvature) for part in (body + h, h))), None
+def warn_of_rejected_splits(compiled: CompiledModel, chain: Chain) -> None:
+    """Once for each indexed component."""
+    splits, warned = chain.first(ConvexSplits), set()
+    for row, term in splits.rejected.items():
+        component: Any = (
+            compiled.objective if row == OBJECTIVE else compiled.rows[splits.problem.rows.origin[row]]
+        )
+        if (family := id(component.parent_component())) not in warned:
+            warned.add(family)
+            warnings.warn(
+                f"{component.name}: the term {describe(term, splits.problem.graph, compiled.variables)}"
+                " is not convex within the bounds, so the solver splits the expression again itself",
+                ConvexityWarning,
+                stacklevel=_levels_to_the_caller(),
             )
-            component = compiled.objective if row == OBJECTIVE else compiled.rows[problem.rows.origin[row]]
-            if term is None:
-                accepted[row] = h
-            elif component is not None and (family := id(component.parent_component())) not in warned:
-                warned.add(family)
-                warnings.warn(
-                    f"{component.name}: the term {describe(term, problem.graph, compiled.variables)} is not "
-                    "convex within the bounds, so the solver splits the expression again itself",
-                    ConvexityWarning,
-                    stacklevel=_levels_to_the_caller(),
-                )
-        declared = accepted.pop(OBJECTIVE, None)
-        self.problem = replace(problem, declared=declared, rows=replace(problem.rows, declared=accepted))
 
 
 def _levels_to_the_caller() -> int:

@@ -84,7 +84,7 @@ def test_rows_keep_their_origin_when_empty_ones_go():
     m = model_with(x=(0, 9), fixed=(0, 9))
     m.fixed.fix(1)
     m.rows = pyo.ConstraintList()
-    for row in (m.fixed <= 2, m.x <= 4, (None, m.x**2, None), m.x**2 >= 1):
+    for row in (m.fixed <= 2, m.x <= 4, m.x**2 <= np.inf, m.x**2 >= 1):
         m.rows.add(row)
     assert EmptyRows(problem_of(m)).problem.rows.origin.tolist() == [1, 3]
 

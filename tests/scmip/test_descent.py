@@ -170,7 +170,7 @@ def test_plain_nonconvex_rows(row):
 
 @pytest.mark.parametrize(
     ("options", "expected"),
-    [({}, "noSolution"), ({"strategy": "descent"}, "noSolution"), ({"convex_only": True}, "noSolution"),
+    [({}, "infeasible"), ({"strategy": "descent"}, "noSolution"), ({"convex_only": True}, "noSolution"),
      ({"strategy": "global"}, "infeasible")],
 )  # fmt: skip
 def test_only_a_proof_calls_nonconvex_rows_infeasible(options, expected):

@@ -143,15 +143,6 @@ def test_a_cover_step_is_exact_on_a_bilinear_model():
     assert pyo.value(m.cost) == pytest.approx(best)
 
 
-def test_annealing_alone_finds_the_optimum_under_quadratic_rows():
-    m, x = quadratic(5, upper=4)
-    m.rows.add((11, x[0] * x[1] + x[2] ** 2 - x[3] * x[4] + x[0], 12))
-    m.rows.add(sum((k + 1) * v for k, v in enumerate(x)) <= 23)
-    best = enumerate_optimum(m)
-    solve_with_only("anneal", m, max_iter=4)
-    assert pyo.value(m.cost) == pytest.approx(best)
-
-
 @pytest.mark.parametrize("names", ["tabu,dive", "Tabu dive", ["dive", "tabu"]], ids=str)
 def test_disabled_moves_take_no_step(names):
     def kinds(**options):

@@ -140,12 +140,11 @@ class SpatialBranchAndBound(BranchAndBound):
 
     @cached_property
     def _for_points(self) -> Guard:
-        return self.context.solvers.new_spatial(Emphasis.POINTS, presets={})
+        return self.context.solvers.new_spatial(Emphasis.POINTS)
 
     @cached_property
     def _for_a_proof(self) -> Guard:
-        no_aggregation = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
-        return self.context.solvers.new_spatial(Emphasis.PROOF, presets=no_aggregation)
+        return self.context.solvers.new_spatial(Emphasis.PROOF)
 
 
 def branch_and_bound(context: Context) -> BranchAndBound:

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from pyomo_dc.errors import OptionError, suggestion
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.move import Move
-from pyomo_dc.search.moves.anneal import Anneal
 from pyomo_dc.search.moves.branch_and_bound import ConvexBranchAndBound, SpatialBranchAndBound
 from pyomo_dc.search.moves.cover import Cover
 from pyomo_dc.search.moves.dives import Dive, InteriorDive
@@ -17,7 +16,7 @@ from pyomo_dc.search.moves.tabu import Clusters, Tabu
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     ConvexBranchAndBound, PaperDescent, Tabu, FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip,
-    Scatter, Anneal, Neighbourhood, SpatialBranchAndBound,
+    Scatter, Neighbourhood, SpatialBranchAndBound,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

@@ -113,7 +113,7 @@ class Dive(Move):
     def _narrowed(self, node: _Node, chosen: Indices, is_up: Mask) -> Box | None:
         x, lower, upper = node.point.x, node.box[0].copy(), node.box[1].copy()
         lower[chosen[is_up]], upper[chosen[~is_up]] = np.ceil(x[chosen[is_up]]), np.floor(x[chosen[~is_up]])
-        return self.context.propagator.tighten(lower, upper, rounds=3)
+        return self.context.propagator.tighten(lower, upper)
 
     def _fractional(self, x: Vector) -> Indices:
         return np.flatnonzero(self.context.problem.discrete & (np.abs(x - np.round(x)) > _WHOLE))

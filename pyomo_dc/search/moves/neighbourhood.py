@@ -75,4 +75,4 @@ class Neighbourhood(Move):
 
     @cached_property
     def _scip(self) -> Guard:
-        return self.context.solvers.new_spatial(Emphasis.SPEED, presets={})
+        return self.context.solvers.new_spatial(Emphasis.SPEED)

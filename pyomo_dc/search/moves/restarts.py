@@ -56,7 +56,7 @@ class Flip(Move):
             if len(movable):
                 j = rng.choice(movable)
                 (lower if direction > 0 else upper)[j] = base[j] + direction
-        if (box := context.propagator.tighten(lower, upper, rounds=3)) is not None:
+        if (box := context.propagator.tighten(lower, upper)) is not None:
             pull = typical_effect(context, base) * log_uniform(rng, self._PULLS)
             stay = pull * rng.uniform(*self._UNEVENNESS, len(base)) * integrality_slope(context, base)
             complete(turn, cautious_step(turn, base, box, stay), base)
@@ -91,7 +91,9 @@ class PaperDescent(Move):
     def suits(self) -> bool:
         structure = self.context.structure
         return bool(
-            structure.declared or self.context.task.rho or structure.is_nonsmooth(structure.problem.objective)
+            structure.declared
+            or np.any(self.context.task.rho)
+            or structure.is_nonsmooth(structure.problem.objective)
         )
 
     def run(self, turn: Turn) -> None:

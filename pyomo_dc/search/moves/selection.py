@@ -26,7 +26,7 @@ def _scores(context: Context, base: Point) -> Vector:
     """High around violated rows, around differences to the relaxation or to another point, or at random."""
     problem, rng, points = context.problem, context.rng, context.pool.points
     if not base.is_feasible:
-        is_violated = context.evaluate.violations(base.x) > TOLERANCE
+        is_violated = context.evaluate.feasibility.violations(base.x, every_row=True) > TOLERANCE
         return _spread(context, context.incidence.T @ (is_violated * rng.random(len(is_violated))))
     if problem.continuous.any() and rng.random() < _CHANCE_OF_RINS:
         slp = context.solvers.slp

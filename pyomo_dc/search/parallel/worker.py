@@ -11,10 +11,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyomo_dc.algebra.points import Evaluator, Point
+from pyomo_dc.algebra.points import Point
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.proof.proof import Proof
-from pyomo_dc.reductions.reduction import Exactness
+from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.runtime.clock import Clock, OutOfTime
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.context import Context
@@ -45,9 +44,8 @@ class _Worker:
     def __init__(self, task: Task, clock: Clock) -> None:
         meter, structure = Meter(clock), Structure(task.problem)
         meter.follow_the_clock()  # a parallel run never repeats anyway
-        proof = Proof(structure, Evaluator(structure.problem), Exactness.RELAXATION | Exactness.RESTRICTION)
         task = replace(task, disabled_moves=task.disabled_moves | {BranchAndBound.name})
-        self.context = Context(task, meter, History(clock), proof)
+        self.context = Context(task, structure, meter, History(clock), Listener())
         self._scheduler = Scheduler(self.context, moves_for(self.context))
 
     def run(self, shared: Sequence[Point]) -> Round:

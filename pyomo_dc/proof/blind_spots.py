@@ -1,0 +1,113 @@
+"""What floating-point solvers cannot see: tiny coefficients, huge values, and points beside a pole."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector, largest
+from pyomo_dc.algebra.contraction import Requirement, contract
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.functions import Functions
+from pyomo_dc.algebra.interval import INF, Interval
+from pyomo_dc.algebra.monotonicity import DOWN, UP, directions
+from pyomo_dc.algebra.problem import DIVERGED, INFINITY, TOLERANCE, Problem
+from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.reductions.domains import MARGIN
+from pyomo_dc.reductions.scales import FAR
+
+_DROPPED_COEFFICIENT, _DROPPED_COST = 1e-9, 1e-7  # SCIP's epsilon, and its tolerance on reduced costs
+_NEAR_INFINITY = INFINITY / 100
+_ON_THE_MARGIN = 10 * MARGIN  # as near as Ipopt goes
+_MOST_SPOTS = 20  # each takes a pass over the whole problem
+
+
+def has_workable_numbers(problem: Problem, with_costs: bool = True) -> bool:
+    """Whether no coefficient is too large for solvers, or so small that they drop it though it matters."""
+    rows, graph, ranges = problem.rows, problem.graph, problem.ranges()
+    sizes, widths = np.abs(rows.matrix.data), (problem.upper - problem.lower)[rows.matrix.indices]
+    if (
+        largest(sizes) >= DIVERGED
+        or ((sizes <= _DROPPED_COEFFICIENT) & (sizes * widths > TOLERANCE / 10)).any()
+    ):
+        return False
+    forms = [
+        *rows.nonlinear.values(),
+        *(arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args),
+    ]
+    are_rows_workable = all(_is_workable(form, _DROPPED_COEFFICIENT, ranges) for form in forms)
+    return are_rows_workable and (not with_costs or _is_workable(problem.objective, _DROPPED_COST, ranges))
+
+
+def _is_workable(form: Form, dropped: float, ranges: Ranges) -> bool:
+    if all(dropped < abs(weight) < DIVERGED for weight in form.coefficients()):
+        return True
+    return all(
+        abs(weight) < DIVERGED
+        and (abs(weight) > dropped or abs(weight) * (value.upper - value.lower) <= TOLERANCE / 10)
+        for weight, value in zip(form.coefficients(), ranges.of_terms(form), strict=True)
+    )
+
+
+def is_on_a_margin(problem: Problem, x: Vector) -> bool:
+    """Whether x is beside a pole, where only a margin may have stopped it."""
+    nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
+    distances = [node.args[0] - pole for node in nodes if node.univariate for pole in node.univariate.poles]
+    return bool(distances) and bool(
+        (np.abs(Functions.of(problem.graph, distances, len(x))(x)) <= _ON_THE_MARGIN).any()
+    )
+
+
+def may_hide_a_point(problem: Problem, cutoff: float, is_convex: bool) -> bool:
+    """Unless interval arithmetic shows that no blind spot holds a feasible point below the cutoff.
+
+    Variables with no bound are followed as far as `FAR`.
+    """
+    lower, upper = problem.finite_box(FAR)
+    problem = replace(problem, lower=lower, upper=upper)
+    if not any(_blind_spots(problem, problem.ranges(), is_convex)):
+        return False
+    is_better = [(problem.objective, Interval(-INF, cutoff))] if math.isfinite(cutoff) else []
+    if (ranges := contract(problem, is_better)) is None:
+        return False
+    spots = list(_blind_spots(problem, ranges, is_convex))
+    return len(spots) > _MOST_SPOTS or any(
+        contract(problem, [*is_better, spot]) is not None for spot in spots
+    )
+
+
+def _blind_spots(problem: Problem, ranges: Ranges, is_convex: bool) -> Iterator[Requirement]:
+    graph, pushed = problem.graph, None
+    pairs = {pair for form in problem.nonlinear_forms for pair in form.quadratic}
+    if largest(np.concatenate(ranges.box)) ** 2 >= _NEAR_INFINITY:
+        yield from _beyond_infinity(
+            [*map(Form.variable, range(problem.size)), *(Form(quadratic={p: 1.0}) for p in pairs)], ranges
+        )
+    for k in graph.reachable(problem.nonlinear_forms):
+        node, function = graph[k], graph[k].univariate
+        if node.op not in ("log", "atanh"):  # these are infinite only at their poles
+            yield from _beyond_infinity([Form.node(k)], ranges)
+        if function is None or is_convex:  # a convex problem only gains from keeping away from a pole
+            continue
+        for pole in function.poles:
+            reach = ranges.argument(node)
+            for side in (Interval(pole - MARGIN, pole), Interval(pole, pole + MARGIN)):
+                if max(reach.lower, side.lower) < min(reach.upper, side.upper):
+                    pushed = pushed or directions(problem, ranges)
+                    if not _repels(function.image(side), pushed[k]):
+                        yield node.args[0], side
+
+
+def _beyond_infinity(forms: list[Form], ranges: Ranges) -> Iterator[Requirement]:
+    for form in forms:
+        reach = ranges.of(form)
+        if reach.upper >= _NEAR_INFINITY:
+            yield form, Interval(_NEAR_INFINITY, INF)
+        if reach.lower <= -_NEAR_INFINITY:
+            yield form, Interval(-INF, -_NEAR_INFINITY)
+
+
+def _repels(values: Interval, pushed: set[int]) -> bool:
+    """Whether the objective and every row gain from a step away from the pole."""
+    return (DOWN if values.lower == -INF else UP) not in pushed

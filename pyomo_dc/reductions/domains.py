@@ -1,0 +1,75 @@
+"""The domains of functions as bounds and rows, since a linearised term would lose its own."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dc.algebra.contraction import Requirement
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.interval import REALS, Interval
+from pyomo_dc.algebra.problem import Extension, Problem
+from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.reductions.reduction import Exactness, Reduction
+
+MARGIN = 1e-8  # SCIP keeps the same distance from a pole
+_WHOLE = 1e-12  # what rounding can take from a bound that is an integer
+
+
+class Domains(Reduction):
+    """Each argument stays in the closure of its function's domain.
+
+    A variable power goes through a logarithm, which loses any point with a base below zero.
+    """
+
+    def __init__(self, problem: Problem, bases_of_variable_powers: Sequence[Form] = ()) -> None:
+        super().__init__(problem)
+        ranges = problem.ranges()
+        if any(ranges.of(base).lower < 0 for base in bases_of_variable_powers):
+            self.exactness = Exactness.RESTRICTION
+        nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
+        domains = [(node.args[0], f.domain) for node in nodes if (f := node.univariate) and f.domain != REALS]
+        self.problem = _requiring(problem, ranges, domains)
+
+
+class Margins(Reduction):
+    """Each argument that can reach a pole at the edge of its range stays `MARGIN` from it."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        ranges = problem.ranges()
+        self.problem = _requiring(problem, ranges, list(_margins(problem, ranges)))
+        if self.problem is not problem:
+            self.exactness = Exactness.RESTRICTION
+
+
+def _margins(problem: Problem, ranges: Ranges) -> Iterator[Requirement]:
+    for node in (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms)):
+        if (function := node.univariate) is not None and function.open_domain:
+            reach, domain = ranges.argument(node), function.domain
+            if any(pole in reach for pole in function.poles):
+                if domain == REALS and reach.sign:
+                    domain = Interval.spanning(0.0, reach.sign * math.inf)
+                yield node.args[0], Interval(domain.lower + MARGIN, domain.upper - MARGIN)
+
+
+def _requiring(problem: Problem, ranges: Ranges, requirements: Sequence[Requirement]) -> Problem:
+    """One on a single variable becomes a bound, if that leaves it a value. Any other becomes a row."""
+    if not (
+        unmet := [(form, allowed) for form, allowed in requirements if not ranges.of(form).within(allowed)]
+    ):
+        return problem
+    extension, lower, upper = Extension(problem), problem.lower.copy(), problem.upper.copy()
+    for form, allowed in unmet:
+        if form.is_affine and form.size == 1:
+            ((j, weight),) = form.linear.items()
+            values = (allowed - form.constant) * (1 / weight)
+            low, high = max(lower[j], values.lower), min(upper[j], values.upper)
+            if problem.integer[j]:
+                low, high = np.ceil(low - _WHOLE), np.floor(high + _WHOLE)
+            if low <= high:
+                lower[j], upper[j] = low, high
+                continue
+        extension.add_row(form, allowed.lower, allowed.upper)
+    return replace(extension.build(), lower=lower, upper=upper)

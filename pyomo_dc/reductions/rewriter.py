@@ -1,0 +1,126 @@
+"""Forms in shifted and scaled variables, with every node at a size that solvers can work with.
+
+A function of a large or small argument is rewritten on one near 1, as in (c·u)ᵖ = cᵖ·uᵖ,
+log(c·u) = log c + log u, max(c·u, c·v) = c·max(u, v) and eᵘ = eᶜ·eᵘ⁻ᶜ.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.graph import Graph, Node, substitute
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.reductions.scales import Scales
+
+# Large values cost solvers less accuracy than small ones, so each range reaches farther up than down.
+WORKABLE_VARIABLE, _WORKABLE_NODE = (2.0**-3, 2.0**10), (2.0**-7, 2.0**24)
+TARGET = 8.0  # the size that anything outside its range is brought to
+_WORKABLE_EXPONENT = 7.0  # e⁷ is about a thousand
+_REPRESENTABLE, _LARGEST_OFFSET = (1e-150, 1e150), 345.0  # a product of two such factors is still a float
+
+
+class Rewriter:
+    """Called with a form of `problem`, it gives the same function as a form of `graph`."""
+
+    def __init__(self, problem: Problem, scales: Scales, units: Vector) -> None:
+        self.graph, self.magnitudes = Graph(), scales.magnitude / units
+        self._magnitudes: list[float] = self.magnitudes.tolist()
+        changed = np.flatnonzero((units != 1) | (scales.origin != 0)).tolist()
+        self._variables = {j: Form(float(scales.origin[j]), {j: float(units[j])}) for j in changed}
+        self._nodes: dict[int, Form] = {}
+        self._sizes: list[float] = []  # of the new nodes
+        old, ranges = problem.graph, problem.ranges()
+        for k in old.reachable([*problem.nonlinear_forms, *problem.splits.values()]):
+            node = old[k]._replace(args=tuple(map(self, old[k].args)))
+            if node.op == "exp":
+                reach = ranges.of(old[k].args[0])
+                self._nodes[k] = self._exp(
+                    node.args[0], min(max(scales.exponents.get(k, 0.0), reach.lower), reach.upper)
+                )
+            else:
+                self._nodes[k] = self._node(node)
+
+    def __call__(self, form: Form) -> Form:
+        if not self._variables:
+            return substitute(form, self._nodes)
+        result = Form(form.constant)
+        for j, weight in form.linear.items():
+            result.add(self._variable(j), weight)
+        for (i, j), weight in form.quadratic.items():
+            if i in self._variables or j in self._variables:
+                result.add(self._variable(i).expand_product(self._variable(j)), weight)
+            else:
+                result.quadratic[i, j] = weight
+        for k, weight in form.nodes.items():
+            result.add(self._nodes[k], weight)
+        return result.pruned()
+
+    def term_sizes(self, form: Form) -> list[float]:
+        """In the order of `Form.coefficients`."""
+        of = self._magnitudes
+        values = [of[j] for j in form.linear] + [of[i] * of[j] for i, j in form.quadratic]
+        values += map(self._node_size, form.nodes)
+        return [abs(weight) * value for weight, value in zip(form.coefficients(), values, strict=True)]
+
+    def _variable(self, j: int) -> Form:
+        return self._variables.get(j) or Form.variable(j)
+
+    def _size(self, form: Form) -> float:
+        return max([abs(form.constant), *self.term_sizes(form)])
+
+    def _node_size(self, k: int) -> float:
+        for node in self.graph.nodes[len(self._sizes) : k + 1]:
+            self._sizes.append(_value_size(node, [self._size(arg) for arg in node.args]))
+        return self._sizes[k]
+
+    def _exp(self, arg: Form, typical: float) -> Form:
+        offset = round(typical) if _WORKABLE_EXPONENT < abs(typical) < _LARGEST_OFFSET else 0
+        return self.graph.apply("exp", [arg - offset]) * math.exp(offset)
+
+    def _node(self, node: Node) -> Form:
+        graph, (op, args, parameter) = self.graph, node
+        sizes = [self._size(arg) or 1.0 for arg in args]
+        if op == "log" and not is_within(sizes[0], WORKABLE_VARIABLE):
+            unit = float(power_of_two(sizes[0]))
+            return graph.apply("log", [args[0] * (1 / unit)]) + math.log(unit)
+        if op not in ("power", "product"):
+            size = _value_size(node, sizes)
+            unit = 1.0 if is_within(size, _WORKABLE_NODE) else float(power_of_two(size / TARGET))
+            return graph.apply(op, [arg * (1 / unit) for arg in args], parameter) * unit
+        if not all(is_within(size, _WORKABLE_NODE) for size in (*sizes, _value_size(node, sizes))):
+            units = power_of_two(np.array(sizes)).tolist()
+            if is_within(factor := _value_size(node, units), _REPRESENTABLE):
+                return (
+                    self._multiplied(
+                        node._replace(args=tuple(a * (1 / u) for a, u in zip(args, units, strict=True)))
+                    )
+                    * factor
+                )
+        return self._multiplied(node)
+
+    def _multiplied(self, node: Node) -> Form:
+        """A product that stayed factored for its digits' sake may be safe to multiply out now."""
+        if node.op == "power":
+            return self.graph.power(node.args[0], node.parameter)
+        is_quadratic = len(node.args) == 2 and all(arg.is_affine for arg in node.args)
+        return self.graph.multiply(*node.args) if is_quadratic else self.graph.apply(*node)
+
+
+def _value_size(node: Node, sizes: list[float]) -> float:
+    """Of a node whose arguments have these sizes."""
+    if node.op == "power":
+        return float(np.float64(sizes[0]) ** node.parameter)
+    if node.op == "product":
+        return math.prod(sizes)
+    return max(sizes) if node.op == "abs" or node.is_maximum else 1.0
+
+
+def is_within(size: Vector | float, span: tuple[float, float]) -> Any:
+    return (span[0] <= size) & (size <= span[1])
+
+
+def power_of_two(size: Vector | float) -> Any:
+    return 2.0 ** np.round(np.log2(np.clip(size, *_REPRESENTABLE)))

@@ -1,0 +1,142 @@
+"""One run of a strategy, on the model under one choice of scales."""
+
+from collections.abc import Sequence
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask, Vector
+from pyomo_dc.algebra.feasibility import Feasibility
+from pyomo_dc.algebra.points import Point
+from pyomo_dc.algebra.problem import ADDED
+from pyomo_dc.algebra.repair import repaired
+from pyomo_dc.backends.protocol import Outcome, Verdict
+from pyomo_dc.compile.compiler import CompiledModel
+from pyomo_dc.dc.structure import Structure
+from pyomo_dc.proof.evidence import OutOfScale, Settled, Solved
+from pyomo_dc.proof.proof import Proof
+from pyomo_dc.reductions.bounds import FarBounds
+from pyomo_dc.reductions.domains import Margins
+from pyomo_dc.reductions.reduction import Exactness, Solution
+from pyomo_dc.reductions.scales import Scales
+from pyomo_dc.reductions.scaling import Scaling
+from pyomo_dc.reductions.unused import EmptyRows
+from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.history import History
+from pyomo_dc.search.parallel.coordinator import Coordinator
+from pyomo_dc.search.strategies import STRATEGIES, Workers
+from pyomo_dc.solve.options import Options
+from pyomo_dc.solve.preparation import presolve, task_for
+from pyomo_dc.solve.rescaling import scales_shown
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What an attempt starts from, in the model's own variables."""
+
+    scales: Scales
+    keeps_far_bounds: Mask
+    start: Vector
+    points: Sequence[Vector] = ()  # from the attempt before
+
+
+class _Misscaled(Exception):
+    pass
+
+
+class Attempt:
+    def __init__(
+        self, compiled: CompiledModel, setup: Setup, options: Options, meter: Meter, history: History
+    ) -> None:
+        self._compiled, self._setup, self._options = compiled, setup, options
+        self.chain = chain = presolve(compiled, setup.scales, setup.keeps_far_bounds, meter.clock)
+        self._scaling = Scaling(chain.problem, setup.scales.resized(chain.problem.size))
+        chain.append(self._scaling)
+        chain.append(Margins(chain.problem))
+        chain.append(EmptyRows(chain.problem))
+        structure = Structure(chain.problem)
+        self.proof = Proof(chain, structure, meter, options.rel_gap)
+        task = task_for(compiled, chain, setup.start, self._scaling.units, options)
+        self.context = Context(task, structure, meter, history, self.proof)
+        self._reviewed: Point | None = None
+
+    def run(self, may_be_repeated: bool) -> None:
+        """If it `may_be_repeated`, it ends as soon as another setup would be better."""
+        context = self.context
+        with closing(context.solvers), suppress(Settled, _Misscaled):
+            for x in reversed(self._setup.points):
+                z = context.problem.rounded(self.chain.forward(x))
+                context.recorder.admit(context.evaluate(repaired(context.evaluate.feasibility, z)))
+            if context.problem.free.any():
+                review = self._review if may_be_repeated else lambda has_stalled: None
+                STRATEGIES[self._options.strategy](context, self._workers(), review)
+            else:
+                self._take_the_only_point()
+
+    def better_setup(self) -> Setup | None:
+        """If the points found cross a dropped bound, or show other scales."""
+        setup, pool = self._setup, self.context.pool
+        if pool.leader is None:
+            return None
+        x, keeps = self.in_the_model(pool.leader), self._far_bounds_that_matter()
+        scales = (
+            None if keeps is not None else scales_shown(self._scaling, self.context.evaluate, pool.leader)
+        )
+        if keeps is None and scales is None:
+            return None
+        self.proof.submit(OutOfScale())
+        return Setup(
+            setup.scales if scales is None else scales.resized(len(x)),
+            setup.keeps_far_bounds if keeps is None else setup.keeps_far_bounds | keeps,
+            x if keeps is None else setup.start,
+            [self.in_the_model(point) for point in pool.points],
+        )
+
+    def in_the_model(self, point: Point) -> Vector:
+        return self.chain.backward(Solution(point.x)).x
+
+    def feasibility_in_the_model(self) -> Feasibility:
+        """The rule that the search applied, for the model's own rows and variables."""
+        problem, scaled = self._compiled.problem, self._scaling.problem.rows
+        tolerance, is_own = np.full(len(problem.rows), np.inf), scaled.origin != ADDED
+        tolerance[scaled.origin[is_own]] = (scaled.tolerance / self._scaling.row_factors)[is_own]
+        rows = replace(problem.rows, tolerance=tolerance)
+        return Feasibility(replace(problem, rows=rows), self._scaling.units[: problem.size])
+
+    def _review(self, has_stalled: bool) -> None:
+        """Scales wait for a stall, as a search's first points can be wild."""
+        leader = self.context.pool.leader
+        if self._far_bounds_that_matter() is not None:
+            raise _Misscaled
+        if has_stalled and leader is not None and leader is not self._reviewed:
+            self._reviewed = leader
+            if scales_shown(self._scaling, self.context.evaluate, leader) is not None:
+                raise _Misscaled
+
+    def _far_bounds_that_matter(self) -> Mask | None:
+        best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)
+        if best is None or far_bounds.exactness is Exactness.EXACT:
+            return None
+        crossed = far_bounds.crossed_by(self.in_the_model(best)) | self.proof.has_a_ray
+        return crossed if crossed.any() else None
+
+    def _take_the_only_point(self) -> None:
+        context = self.context
+        point = context.evaluate(context.task.start)
+        outcome = Outcome(Verdict.OPTIMAL if point.is_feasible else Verdict.INFEASIBLE, None, point.objective)
+        self.proof.submit(Solved(context.problem, "evaluation", outcome, Exactness.EXACT, is_spatial=True))
+        context.recorder.record("start", point)
+
+    def _workers(self) -> Workers:
+        executor, workers = self._options.executor, self._options.workers
+        count = (workers or 1) - 1 if executor is None else workers or _capacity(executor)
+        return Coordinator(self.context, count, executor) if count else nullcontext(lambda: None)
+
+
+def _capacity(executor: Any) -> int:
+    if hasattr(executor, "nthreads"):
+        return max(sum(executor.nthreads().values()), 1)
+    return getattr(executor, "_max_workers", 1)

@@ -1,0 +1,94 @@
+"""Scales that a point shows, where they differ from those that the problem was given."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask, Vector, finite
+from pyomo_dc.algebra.feasibility import Feasibility
+from pyomo_dc.algebra.functions import Functions
+from pyomo_dc.algebra.points import Evaluator, Point
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
+from pyomo_dc.reductions.domains import MARGIN
+from pyomo_dc.reductions.reduction import Solution
+from pyomo_dc.reductions.scales import FAR, Scales
+from pyomo_dc.reductions.scaling import Scaling
+
+_TINY = 1e-4  # in a variable's unit: solvers' tolerances are then a hundredth of its value
+_OFF_THE_MARGIN = 10 * MARGIN
+_MATTERS = 1e-3  # of a row's unit or the objective's: far more than their errors could move it
+_CANCELS = 1e4  # an argument this much smaller than its constant has lost four digits
+_COARSE = 128.0  # times the objective's value or 1: in such a unit, solvers' errors reach the default gap
+
+
+def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales | None:
+    """None if the present ones suit the point. `evaluate` and `point` are in the scaled variables."""
+    old, z = scaling.scales, point.x
+    x = scaling.backward(Solution(z)).x
+    is_large, is_small = _out_of_scale(evaluate, z)
+    magnitude = np.where(is_large | is_small, np.abs(z) * scaling.units, old.magnitude)
+    local = _local_magnitudes(scaling.original, x)
+    is_off_centre = _CANCELS * local < np.abs(x - old.origin)
+    exponents = _large_exponents(scaling.original, x, old)
+    value = max(abs(point.objective / scaling.objective_factor), 1.0)
+    is_coarse = point.is_feasible and scaling.objective_factor * value * _COARSE < 1
+    if not ((is_large | is_small | is_off_centre).any() or exponents or is_coarse):
+        return None
+    return replace(
+        old,
+        origin=np.where(is_off_centre, x, old.origin),
+        magnitude=np.where(is_off_centre, local, magnitude),
+        exponents={**old.exponents, **exponents},
+        objective=value if point.is_feasible else old.objective,
+    )
+
+
+def _out_of_scale(evaluate: Evaluator, z: Vector) -> tuple[Mask, Mask]:
+    """The variables that are far larger than their unit, and far smaller, among those that matter."""
+    problem = evaluate.problem
+    is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < _TINY)
+    if not ((is_large | is_small) & problem.continuous).any():
+        return is_large & False, is_small & False
+    slopes = np.maximum(
+        np.abs(finite(evaluate.objective.gradient(z))), _slopes_of_active_rows(evaluate.feasibility, z)
+    )
+    matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
+    is_curved = problem.continuous & problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
+    is_inside = (problem.lower < z) & (z < problem.upper)
+    return is_large & (matters | is_curved), is_small & matters & is_inside & (np.abs(z) > _OFF_THE_MARGIN)
+
+
+def _slopes_of_active_rows(feasibility: Feasibility, z: Vector) -> Vector:
+    rows, values = feasibility.problem.rows, feasibility.values(z)
+    slack = np.minimum(values - rows.lower, rows.upper - values)
+    is_active = slack <= TOLERANCE * (1 + feasibility.values.sizes(z))
+    pattern, slopes = feasibility.values.jacobian_pattern, np.zeros(len(z))
+    np.maximum.at(
+        slopes,
+        pattern.columns,
+        np.abs(finite(feasibility.values.jacobian_entries(z))) * is_active[pattern.rows],
+    )
+    return slopes
+
+
+def _local_magnitudes(problem: Problem, x: Vector) -> Vector:
+    """The move that a variable's functions would feel. It is far less than x in (x − 1e8)²."""
+    graph = problem.graph
+    args = [arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args]
+    if not any(abs(arg.constant) > _CANCELS for arg in args):
+        return np.full(len(x), np.inf)
+    local, values = np.zeros(len(x)), np.maximum(np.abs(Functions.of(graph, args, len(x))(x)), 1.0)
+    for arg, value in zip(args, values.tolist(), strict=True):
+        for j, weight in arg.linear.items():
+            local[j] = max(local[j], value / abs(weight))
+    return np.where(local > 0, local, np.inf)
+
+
+def _large_exponents(problem: Problem, x: Vector, scales: Scales) -> dict[int, float]:
+    graph = problem.graph
+    nodes = [k for k in graph.reachable(problem.nonlinear_forms) if graph[k].op == "exp"]
+    values = Functions.of(graph, [graph[k].args[0] for k in nodes], len(x))(x).tolist()
+    return {
+        k: u for k, u in zip(nodes, values, strict=True) if u - scales.exponents.get(k, 0.0) > math.log(FAR)
+    }
