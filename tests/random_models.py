@@ -22,6 +22,8 @@ SMOOTH = {
     "cosh": lambda e: pyo.cosh(0.2 * e),
     "sinh": lambda e: pyo.sinh(0.2 * e),
     "exponential": lambda e: 1.3**e,
+}
+STEEP = {
     "sigmoid": lambda e: 1 / (1 + pyo.exp(-8 * e)),
     "softplus": lambda e: pyo.log(1 + pyo.exp(8 * e)) / 8,
     "steep tanh": lambda e: pyo.tanh(30 * e),
@@ -132,7 +134,7 @@ def random_model(seed, integer_only):
     if kind == "convex" or rng.random() < 0.2:
         model.rows.add(convex(rng, x) <= rng.uniform(2, 12))
     if kind == "rows":
-        body, level = rng.choice([quadratic(rng, x), tree(rng, x, 2)]), rng.randint(-2, 3)
+        body, level = rng.choice([quadratic(rng, x), tree(rng, x, 2, SMOOTH | STEEP)]), rng.randint(-2, 3)
         model.rows.add(rng.choice([body <= level, body >= level, body == level, (level, body, level + 2)]))
         model.apart = dc.DCConstraint(convex(rng, x), convex(rng, x) + 1)
 
@@ -143,7 +145,7 @@ def random_model(seed, integer_only):
     if kind == "convex":
         cost = convex(rng, x)
     elif kind == "smooth":
-        cost = tree(rng, x, 2, binary={}) + tree(rng, x, 2, binary={})
+        cost = tree(rng, x, 2, SMOOTH | STEEP, {}) + tree(rng, x, 2, SMOOTH | STEEP, {})
     elif kind == "nonsmooth":
         cost = tree(rng, x, 2) - tree(rng, x, 1)
     elif kind == "domains":

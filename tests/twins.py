@@ -33,6 +33,10 @@ def twin_of(original, rng):
     twin.u, twin.rows = pyo.Var(range(len(variables))), pyo.ConstraintList()
     units = [1 if v.is_integer() else 10.0 ** rng.choice(POWERS_OF_TEN) for v in variables]
     origins = [unit * rng.choice([0, 0, 0, 0, 100, -(10**4), 10**7]) for unit in units]
+    # Under a big M, a shifted binary would leave the row no digits.
+    origins = [
+        0 if v.is_integer() and v.bounds == (0, 1) else o for v, o in zip(variables, origins, strict=True)
+    ]
     swaps = {}
     for variable, u, unit, origin in zip(variables, twin.u.values(), units, origins, strict=True):
         swaps[id(variable)] = (u - origin) / unit

@@ -12,7 +12,7 @@ from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import INF, REALS, Interval
 from pyomo_dc.algebra.operators import power
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
-from pyomo_dc.algebra.propagation import LARGEST_IMPLIED, Propagator
+from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.algebra.ranges import Ranges
 
 Requirement = tuple[Form, Interval]
@@ -60,7 +60,7 @@ def _by_linear_terms(problem: Problem, ranges: Ranges, only_linear_rows: bool = 
         if has_linear_terms[i] and not only_linear_rows:
             allowed = _less(Interval(lower[i], upper[i]), _total([*_term_ranges(form, ranges)]))
         lower[i], upper[i] = allowed.lower, allowed.upper
-    box = Propagator(rows.matrix, lower, upper, problem.integer).tighten(*ranges.box, _LINEAR_ROUNDS)
+    box = Propagator(rows.matrix, lower, upper, problem.integer).tighten(*ranges.box, _LINEAR_ROUNDS, INF)
     if box is None:
         raise _Empty
     return ranges.within(*box)
@@ -121,8 +121,7 @@ class _Backward:
             self._variable(j, _quotient(allowed, variable(i)))
 
     def _variable(self, j: int, allowed: Interval) -> None:
-        lower = allowed.lower if allowed.lower >= -LARGEST_IMPLIED else -INF
-        upper = allowed.upper if allowed.upper <= LARGEST_IMPLIED else INF
+        lower, upper = allowed.lower, allowed.upper
         if self._integer[j]:
             lower, upper = float(np.ceil(lower - TOLERANCE)), float(np.floor(upper + TOLERANCE))
         self._ranges.narrow_variable(j, _meet(self._ranges.variable(j), Interval(lower, upper)))

@@ -50,10 +50,6 @@ class Feasibility:
             worth = np.where(has_continuous, worth, sum_by(pattern.rows, finite(effects), count))
         return np.minimum(TOLERANCE * worth, self.problem.rows.tolerance)
 
-    def holds(self, x: Vector) -> bool:
-        excess = self.excess_beyond_rounding(x)
-        return not excess.any() or bool((excess <= self.allowance(x)).all())
-
     def violations(self, x: Vector, *, every_row: bool = False) -> Vector:
         """Scaled so that 1e-6 is what the rule allows.
 

@@ -35,8 +35,11 @@ class Node(NamedTuple):
         return operators.power(self.parameter) if self.op == "power" else operators.UNIVARIATES.get(self.op)
 
     @property
-    def is_square(self) -> bool:
-        return self.op == "power" and self.parameter == 2
+    def affine_factors(self) -> tuple[Form, Form] | None:
+        """If the node is a quadratic that has not been multiplied out."""
+        factors = self.args * 2 if self.op == "power" and self.parameter == 2 else self.args
+        is_product = self.op in ("power", "product") and len(factors) == 2
+        return (factors[0], factors[1]) if is_product and all(f.is_affine for f in factors) else None
 
     @property
     def has_kink(self) -> bool:
@@ -52,7 +55,7 @@ class Node(NamedTuple):
 class Graph:
     """Nodes in order of creation, so each comes after its arguments. Equal nodes are stored once.
 
-    `widths` are those of the variables that vary by less than one. They tell which products to keep factored.
+    `widths` say how little variables may vary, where that is below one, and so which products stay factored.
     """
 
     def __init__(self) -> None:
@@ -151,13 +154,13 @@ class Graph:
                 replaced[k] = self.apply(*new)
         return [substitute(form, replaced) for form in forms]
 
-    def expand_squares(self, form: Form, most_terms: float = math.inf) -> Form:
-        """The same function, with squares of affine forms written out unless that takes too many terms."""
-        bases = {k: self[k].args[0] for k in form.nodes if self[k].is_square and self[k].args[0].is_affine}
-        bases = {k: base for k, base in bases.items() if not base.cancels(self._width)}
-        if sum(base.size**2 for base in bases.values()) > most_terms:
+    def expand_products(self, form: Form, most_terms: float = math.inf) -> Form:
+        """The same function, with squares and products of affine forms written out, if that is safe."""
+        pairs = {k: factors for k in form.nodes if (factors := self[k].affine_factors)}
+        pairs = {k: (a, b) for k, (a, b) in pairs.items() if not (a.cancels() or b.cancels())}
+        if not pairs or sum(a.size * b.size for a, b in pairs.values()) > most_terms:
             return form
-        return substitute(form, {k: base.expand_product(base) for k, base in bases.items()})
+        return substitute(form, {k: a.expand_product(b) for k, (a, b) in pairs.items()})
 
 
 def substitute(form: Form, replaced: Mapping[int, Form]) -> Form:

@@ -118,6 +118,9 @@ class Problem:
     integer: Mask
     declared: Form | None = None  # h, if the user gave the objective as g − h
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "upper", self.upper + 0.0)  # NumPy takes [0, −0] for an empty range
+
     @property
     def size(self) -> int:
         return len(self.lower)

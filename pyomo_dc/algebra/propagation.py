@@ -7,8 +7,8 @@ from pyomo_dc.algebra.arrays import Box, Mask, Vector, entry_rows, finite, sum_b
 from pyomo_dc.algebra.interval import EPSILON
 from pyomo_dc.algebra.problem import TOLERANCE
 
-LARGEST_IMPLIED = 1e10  # solvers do better with no bound than with a larger one
-WORTHWHILE = 1e-3  # a bound that moves by less than this share does not justify another round
+_LARGEST_USEFUL = 1e10  # in a scaled problem, solvers do better with no bound than with a larger one
+_WORTHWHILE = 1e-3  # a bound that moves by less than this share does not justify another round
 # A multiple of 1/1024 comes from exact arithmetic on round data. Widening it would lose a fixing or a sign.
 _ROUND, _NEGLIGIBLE_ERROR = 1024.0, 1e-9
 
@@ -24,17 +24,19 @@ class Propagator:
         self._relative_error = EPSILON * (np.diff(matrix.indptr)[self._row] + 2) / np.abs(self._weight)
         self._integer = integer
 
-    def tighten(self, lower: Vector, upper: Vector, rounds: int = 3) -> Box | None:
+    def tighten(
+        self, lower: Vector, upper: Vector, rounds: int = 3, largest: float = _LARGEST_USEFUL
+    ) -> Box | None:
         """The tighter box, or None if it is empty."""
         for _ in range(rounds):
             with np.errstate(invalid="ignore", over="ignore"):
-                new_lower, new_upper = self._round(lower, upper)
+                new_lower, new_upper = self._round(lower, upper, largest)
                 size = np.maximum(1.0, np.minimum(np.abs(new_lower), np.abs(new_upper)))
                 if (new_lower > new_upper + TOLERANCE * size).any():
                     return None
                 new_lower = np.minimum(new_lower, upper)
                 new_upper = np.maximum(new_upper, new_lower)
-                least_move = WORTHWHILE * np.minimum(size, new_upper - new_lower)
+                least_move = _WORTHWHILE * np.minimum(size, new_upper - new_lower)
                 moved = (new_lower - lower > least_move) | (upper - new_upper > least_move)
             lower, upper = new_lower, new_upper
             if not moved.any():
@@ -50,7 +52,7 @@ class Propagator:
         at_lower, at_upper = self._weight * lower[self._column], self._weight * upper[self._column]
         return np.minimum(at_lower, at_upper), np.maximum(at_lower, at_upper)
 
-    def _round(self, lower: Vector, upper: Vector) -> Box:
+    def _round(self, lower: Vector, upper: Vector, largest: float) -> Box:
         least, most = self._term_ranges(lower, upper)
         from_upper, from_lower = (
             self._implied(self._row_upper, least, 1),
@@ -59,7 +61,7 @@ class Propagator:
         floor, ceiling = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
         np.fmax.at(floor, self._column, np.where(self._positive, from_lower, from_upper))
         np.fmin.at(ceiling, self._column, np.where(self._positive, from_upper, from_lower))
-        floor[floor < -LARGEST_IMPLIED], ceiling[ceiling > LARGEST_IMPLIED] = -np.inf, np.inf
+        floor[floor < -largest], ceiling[ceiling > largest] = -np.inf, np.inf
         floor = np.where(self._integer, np.ceil(floor - TOLERANCE), floor)
         ceiling = np.where(self._integer, np.floor(ceiling + TOLERANCE), ceiling)
         return np.maximum(lower, floor), np.minimum(upper, ceiling)

@@ -20,6 +20,7 @@ Reader = Generator[Expression, Form, Form]
 Pending = list[tuple[Expression, float]]
 
 DEEPEST_NESTING = 100
+_WIDEST_TRUE_RANGE = 1e5  # wider bounds may mean none, and then a variable's unit could be any
 _NUMBERS = (int, float)
 _NO_CONDITIONS = "Expr_if on variables is not continuous; model the choice with a binary variable"
 
@@ -114,16 +115,14 @@ class Walker:
         return form.pruned()
 
     def _multiply(self, a: Form, b: Form) -> Form:
-        self._note_widths(a, b)
+        """Bounds are read only for shifted variables in products, as that is slow."""
+        for j in (j for form in (a, b) if form.constant for j in form.linear if j not in self.graph.widths):
+            (lower,), (upper,), (is_integer,) = read_box([self.variables[j]])
+            width = float(upper - lower)
+            self.graph.widths[j] = (
+                1.0 if is_integer else min(width, 1.0) if width < _WIDEST_TRUE_RANGE else 0.0
+            )
         return self.graph.multiply(a, b)
-
-    def _note_widths(self, *factors: Form) -> None:
-        """Only for shifted variables in products, as reading bounds is slow."""
-        for j in (
-            j for factor in factors if factor.constant for j in factor.linear if j not in self.graph.widths
-        ):
-            (lower,), (upper,), _ = read_box([self.variables[j]])
-            self.graph.widths[j] = min(float(upper - lower), 1.0)
 
     def _add_terms(self, form: Form, terms: list[Expression], weight: float, pending: Pending) -> None:
         linear, rest = form.linear, []
@@ -232,7 +231,6 @@ class Walker:
         if exponent.is_constant:
             if not math.isfinite(exponent.constant):
                 raise ModelError(f"it has the exponent {exponent.constant}; check the data")
-            self._note_widths(base)
             return stable.power(graph, base, exponent.constant)
         if base.is_constant and base.constant <= 0:
             raise ModelError(f"it raises {base.constant:g} to a variable power; the base must be positive")

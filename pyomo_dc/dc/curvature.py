@@ -23,9 +23,9 @@ class Curvature:
         return self.termwise(self.rearranged(form))
 
     def rearranged(self, form: Form) -> Form:
-        """The form with its squares expanded if that reveals a shape, as in x·y + (x − y)²."""
-        if form.size > 1 and any(self.graph[k].is_square for k in form.nodes) and not self.termwise(form):
-            expanded = self.graph.expand_squares(form, _MOST_EXPANDED_TERMS)
+        """The form multiplied out if that reveals a shape, as in x·y + (x − y)²."""
+        if any(self.graph[k].affine_factors for k in form.nodes) and not self.termwise(form):
+            expanded = self.graph.expand_products(form, _MOST_EXPANDED_TERMS)
             return expanded if self.termwise(expanded) else form
         return form
 

@@ -17,7 +17,7 @@ from pyomo_dc.reductions.domains import Margins
 from pyomo_dc.reductions.reduction import Chain, Exactness
 from pyomo_dc.runtime.meter import Meter
 
-_DEFAULT_GAP = 1e-4
+DEFAULT_GAP = 1e-4
 # Solvers meet rows only to 1e-6, so near zero a relative gap would never close.
 _GAP_NEAR_ZERO = 2 * TOLERANCE
 _LARGEST_GAP_NEAR_ZERO = 1e-4  # in the model's units
@@ -44,7 +44,7 @@ class Proof(Listener):
         self, chain: Chain, structure: Structure, meter: Meter, rel_gap: float | None = None
     ) -> None:
         self._chain, self._structure, self._meter = chain, structure, meter
-        self._rel_gap = _DEFAULT_GAP if rel_gap is None else max(rel_gap, TOLERANCE)
+        self._rel_gap = DEFAULT_GAP if rel_gap is None else max(rel_gap, TOLERANCE)
         self._best: Point | None = None
         self._stationary: Point | None = None
         self._reported_bound = -math.inf

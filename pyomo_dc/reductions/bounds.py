@@ -14,12 +14,14 @@ _MOST_INVERTED_TERMS = 5000  # about a tenth of a second
 
 
 class TightBounds(Reduction):
-    """The bounds that the rows imply. A box that turns out empty stays as it was, for the proof to judge."""
+    """The bounds that the rows imply, unless they are far. An empty box is left for the proof to judge."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, scales: Scales) -> None:
         super().__init__(problem)
         if (ranges := contract(problem, most_terms=_MOST_INVERTED_TERMS)) is not None:
             lower, upper = ranges.box
+            below, above = _far_sides(replace(problem, lower=lower, upper=upper), scales)
+            lower, upper = np.where(below, problem.lower, lower), np.where(above, problem.upper, upper)
             self.problem = replace(problem, lower=lower, upper=upper)
 
 
@@ -28,9 +30,11 @@ class FarBounds(Reduction):
 
     def __init__(self, problem: Problem, scales: Scales, kept: Mask) -> None:
         super().__init__(problem)
-        reach = np.where(kept, np.inf, FAR * scales.magnitude)
-        lower = np.where(problem.lower < scales.origin - reach, -np.inf, problem.lower)
-        upper = np.where(problem.upper > scales.origin + reach, np.inf, problem.upper)
+        below, above = _far_sides(problem, scales)
+        lower, upper = (
+            np.where(below & ~kept, -np.inf, problem.lower),
+            np.where(above & ~kept, np.inf, problem.upper),
+        )
         if not np.array_equal((lower, upper), problem.box):
             self.problem, self.exactness = replace(problem, lower=lower, upper=upper), Exactness.RELAXATION
 
@@ -38,3 +42,9 @@ class FarBounds(Reduction):
         """The variables that are beyond a dropped bound."""
         old, new = self.original, self.problem
         return ((x < old.lower) & (new.lower < old.lower)) | ((x > old.upper) & (new.upper > old.upper))
+
+
+def _far_sides(problem: Problem, scales: Scales) -> tuple[Mask, Mask]:
+    lower, upper = problem.lower - scales.origin, problem.upper - scales.origin
+    reach = FAR * np.maximum(scales.magnitude, np.abs(np.clip(0.0, lower, upper)))
+    return lower < -reach, upper > reach

@@ -19,7 +19,7 @@ from pyomo_dc.reductions.reduction import Reduction, Solution
 class ObjectiveVariables(Reduction):
     """min c·v subject to a·v + f(x) = b becomes min c·(b − f(x))/a.
 
-    As a row, the equality would be nonconvex even for a convex f. The bounds of v become a row, unless
+    As a row, the equality would be nonconvex even for a convex f. The bounds of v become its sides, unless
     they always hold. v keeps its place, fixed. Variables in `kept` stay free.
     """
 
@@ -45,7 +45,7 @@ class ObjectiveVariables(Reduction):
 
     def _substituted(self, problem: Problem, defining_rows: dict[int, int], ranges: Ranges) -> Problem:
         rows, objective, extension = problem.rows, problem.objective * 1.0, Extension(problem)
-        stays = np.ones(len(rows), dtype=bool)
+        stays, bounding = np.ones(len(rows), dtype=bool), []
         for v, i in defining_rows.items():
             body, bounds = rows.body(i), ranges.variable(v)
             weight = body.linear[v]
@@ -56,14 +56,17 @@ class ObjectiveVariables(Reduction):
             if not _always_within(definition, bounds, ranges):
                 if rows.lower[i] != rows.upper[i]:  # a bound could stop v before the row does
                     continue
-                extension.add_row(definition, bounds.lower, bounds.upper)
+                rest = side - bounds * weight
+                extension.add_row(body - Form(0.0, {v: weight}), rest.lower, rest.upper)
+                bounding.append(i)
             self.definitions[v], stays[i] = definition, False
             objective.add(definition, objective.linear.pop(v))
-        removed = problem.mask(set(self.definitions))
-        lower, upper = problem.box_fixing(removed, problem.rounded(np.zeros(problem.size)))
-        return replace(
-            extension.build(objective.pruned(), rows.select(np.flatnonzero(stays))), lower=lower, upper=upper
+        reduced = extension.build(objective.pruned(), rows.select(np.flatnonzero(stays)))
+        origin = np.append(rows.origin[stays], rows.origin[bounding])
+        lower, upper = problem.box_fixing(
+            problem.mask(set(self.definitions)), problem.rounded(np.zeros(problem.size))
         )
+        return replace(reduced, rows=replace(reduced.rows, origin=origin), lower=lower, upper=upper)
 
 
 def _defining_rows(problem: Problem, removable: Mask) -> Iterator[tuple[int, int]]:

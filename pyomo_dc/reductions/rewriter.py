@@ -19,6 +19,7 @@ from pyomo_dc.reductions.scales import Scales
 WORKABLE_VARIABLE, _WORKABLE_NODE = (2.0**-3, 2.0**10), (2.0**-7, 2.0**24)
 TARGET = 8.0  # the size that anything outside its range is brought to
 _WORKABLE_EXPONENT = 7.0  # e⁷ is about a thousand
+_LARGEST_EXPANDED_CONSTANT = 1e4  # the product of two leaves eight digits to terms near one
 _REPRESENTABLE, _LARGEST_OFFSET = (1e-150, 1e150), 345.0  # a product of two such factors is still a float
 
 
@@ -90,23 +91,26 @@ class Rewriter:
             size = _value_size(node, sizes)
             unit = 1.0 if is_within(size, _WORKABLE_NODE) else float(power_of_two(size / TARGET))
             return graph.apply(op, [arg * (1 / unit) for arg in args], parameter) * unit
-        if not all(is_within(size, _WORKABLE_NODE) for size in (*sizes, _value_size(node, sizes))):
-            units = power_of_two(np.array(sizes)).tolist()
-            if is_within(factor := _value_size(node, units), _REPRESENTABLE):
-                return (
-                    self._multiplied(
-                        node._replace(args=tuple(a * (1 / u) for a, u in zip(args, units, strict=True)))
-                    )
-                    * factor
-                )
-        return self._multiplied(node)
+        # A product that stayed factored for its digits' sake may be safe to multiply out after the shift.
+        may_expand = all(abs(arg.constant) < _LARGEST_EXPANDED_CONSTANT for arg in args)
+        node, factor = _on_workable_arguments(node, sizes)
+        if op == "power":
+            return graph.power(node.args[0], parameter) * factor
+        return (
+            graph.multiply(*node.args) if may_expand and node.affine_factors else graph.apply(*node)
+        ) * factor
 
-    def _multiplied(self, node: Node) -> Form:
-        """A product that stayed factored for its digits' sake may be safe to multiply out now."""
-        if node.op == "power":
-            return self.graph.power(node.args[0], node.parameter)
-        is_quadratic = len(node.args) == 2 and all(arg.is_affine for arg in node.args)
-        return self.graph.multiply(*node.args) if is_quadratic else self.graph.apply(*node)
+
+def _on_workable_arguments(node: Node, sizes: list[float]) -> tuple[Node, float]:
+    """A power or a product as a factor times another."""
+    if all(is_within(size, _WORKABLE_NODE) for size in (*sizes, _value_size(node, sizes))):
+        return node, 1.0
+    units = power_of_two(np.array(sizes)).tolist()
+    if not is_within(factor := _value_size(node, units), _REPRESENTABLE):
+        return node, 1.0
+    return node._replace(
+        args=tuple(arg * (1 / unit) for arg, unit in zip(node.args, units, strict=True))
+    ), factor
 
 
 def _value_size(node: Node, sizes: list[float]) -> float:

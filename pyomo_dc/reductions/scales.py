@@ -15,11 +15,13 @@ from scipy.sparse.linalg import cg
 
 from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, finite
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.problem import Problem
 
 FAR = 1e5  # times a variable's magnitude: a bound or a value beyond this belongs to another scale
 _NARROW = 1e-3  # of its distance from zero: a narrower range gets an origin of its own
+_CANCELS = 1e3  # an argument this much smaller than its terms has lost three digits
 
 # The weights of the equations, beside 1 for a term of a row.
 _COST_WEIGHT = 0.3  # costs differ more than the terms of a row do
@@ -58,6 +60,21 @@ class Scales:
         origin = np.where(is_narrow, problem.lower, self.origin)
         return replace(self, origin=origin, magnitude=np.maximum(magnitude, problem.integer))
 
+    def centred_where_it_cancels(self, problem: Problem, x: Vector) -> "Scales":
+        """With the origin at x for each variable whose functions feel far smaller moves, as in (x − 1e8)²."""
+        graph = problem.graph
+        args = [arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args]
+        if not any(abs(arg.constant) > _CANCELS for arg in args):
+            return self
+        felt, values = np.zeros(len(x)), np.fmax(np.abs(Functions.of(graph, args, len(x))(x)), 1.0)
+        for arg, value in zip(args, values.tolist(), strict=True):
+            for j, weight in arg.linear.items():
+                felt[j] = max(felt[j], value / abs(weight))
+        moves = (felt > 0) & (_CANCELS * felt < np.abs(x - self.origin))
+        return replace(
+            self, origin=np.where(moves, x, self.origin), magnitude=np.where(moves, felt, self.magnitude)
+        )
+
 
 def estimate_scales(problem: Problem, start: Vector) -> Scales:
     fit = _Fit(problem)
@@ -68,7 +85,8 @@ def estimate_scales(problem: Problem, start: Vector) -> Scales:
         fit.add_problem(nodes, start)
         bits = np.clip(fit.solve(), -_MOST_BITS, _MOST_BITS)
     exponents = {k: math.log(2) * bits[problem.size + k] for k in exps}
-    return Scales(np.zeros(problem.size), 2 ** bits[: problem.size], exponents).within(problem)
+    scales = Scales(np.zeros(problem.size), 2 ** bits[: problem.size], exponents).within(problem)
+    return scales.centred_where_it_cancels(problem, problem.rounded(start)).within(problem)
 
 
 class _Fit:

@@ -53,5 +53,8 @@ class Move(ABC):
     def is_ready(self) -> bool:
         return not self.needs_a_point or self.context.pool.leader is not None
 
+    def present_share(self) -> float:
+        return self.share * (self.urgency if self.context.pool.best is None else 1.0)
+
     @abstractmethod
     def run(self, turn: Turn) -> None: ...

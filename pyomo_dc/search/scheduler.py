@@ -79,12 +79,12 @@ class Scheduler:
         return max(context.meter.seconds - metered, _LEAST_TURN_SECONDS)
 
     def _reward(self, account: _Account, seconds: float, reward: float) -> None:
-        context, move = self._context, account.move
         for other in self._accounts:
             other.credit *= 1 - _RIVALS_LOSS * reward
-        account.credit = (account.credit + reward) * 0.5 ** (seconds / context.seconds(_CREDIT_HALF_LIFE))
-        share = move.share * (move.urgency if context.pool.best is None else 1.0)
-        account.used += seconds / (share * (1 + _SHARE_PER_CREDIT * account.credit))
+        account.credit = (account.credit + reward) * 0.5 ** (
+            seconds / self._context.seconds(_CREDIT_HALF_LIFE)
+        )
+        account.used += seconds / (account.move.present_share() * (1 + _SHARE_PER_CREDIT * account.credit))
 
 
 def _has_gained(before: Point | None, after: Point | None) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.verification import verified_objective
@@ -15,6 +16,7 @@ from pyomo_dc.reductions.ordered_sets import OrderedSets
 from pyomo_dc.solve.attempt import Attempt
 
 _POLISHING_LOSS = 1e-3  # relative: Newton's method has then left for another part of the feasible set
+_CLEAN = 0.01  # of what the rule allows: such a point is polished only if that costs next to nothing
 _OVERTIME_SECONDS = 0.2  # for polishing, after the time limit
 
 
@@ -50,11 +52,14 @@ def _versions(
     is_zero = attempt.chain.first(OrderedSets).zeros(point.x)[: problem.size]
     x = np.where(is_zero, 0.0, problem.rounded(attempt.in_the_model(point)))
     polished = repaired(feasibility, x, is_zero, lambda: context.clock.remaining < -_OVERTIME_SECONDS)
-    holds = feasibility.holds(x)
     if polished is not x:
-        after = context.evaluate.objective(
-            np.append(attempt.chain.forward(polished)[: len(x)], point.x[len(x) :])
+        z = np.append(attempt.chain.forward(polished)[: len(x)], point.x[len(x) :])
+        loss = (context.evaluate.objective(z) - point.objective) / max(abs(point.objective), 1.0)
+        excess, allowance = feasibility.excess_beyond_rounding(x), feasibility.allowance(x)
+        holds, is_clean = (
+            (excess <= allowance).all(),
+            (excess <= np.minimum(_CLEAN * allowance, TOLERANCE)).all(),
         )
-        if not holds or after - point.objective <= _POLISHING_LOSS * max(abs(point.objective), 1.0):
+        if not holds or loss <= (TOLERANCE if is_clean else _POLISHING_LOSS):
             yield polished, not holds
     yield x, False

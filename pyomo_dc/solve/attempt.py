@@ -99,9 +99,12 @@ class Attempt:
         return self.chain.backward(Solution(point.x)).x
 
     def feasibility_in_the_model(self) -> Feasibility:
-        """The rule that the search applied, for the model's own rows and variables."""
+        """The rule that the search applied, for the model's own rows and variables.
+
+        A row that was substituted out holds by definition, and so to rounding error.
+        """
         problem, scaled = self._compiled.problem, self._scaling.problem.rows
-        tolerance, is_own = np.full(len(problem.rows), np.inf), scaled.origin != ADDED
+        tolerance, is_own = np.zeros(len(problem.rows)), scaled.origin != ADDED
         tolerance[scaled.origin[is_own]] = (scaled.tolerance / self._scaling.row_factors)[is_own]
         rows = replace(problem.rows, tolerance=tolerance)
         return Feasibility(replace(problem, rows=rows), self._scaling.units[: problem.size])

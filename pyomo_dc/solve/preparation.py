@@ -36,7 +36,7 @@ def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, cl
     chain.append(ObjectiveVariables(chain.problem, kept=in_sets))
     clock.check()
     chain.append(Domains(chain.problem, compiled.bases_of_variable_powers))
-    chain.append(TightBounds(chain.problem))
+    chain.append(TightBounds(chain.problem, scales))
     chain.append(OrderedSets(chain.problem, sets))
     clock.check()
     chain.append(ConvexSplits(chain.problem, clock))

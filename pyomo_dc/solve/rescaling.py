@@ -18,7 +18,6 @@ from pyomo_dc.reductions.scaling import Scaling
 _TINY = 1e-4  # in a variable's unit: solvers' tolerances are then a hundredth of its value
 _OFF_THE_MARGIN = 10 * MARGIN
 _MATTERS = 1e-3  # of a row's unit or the objective's: far more than their errors could move it
-_CANCELS = 1e4  # an argument this much smaller than its constant has lost four digits
 _COARSE = 128.0  # times the objective's value or 1: in such a unit, solvers' errors reach the default gap
 
 
@@ -28,20 +27,14 @@ def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales 
     x = scaling.backward(Solution(z)).x
     is_large, is_small = _out_of_scale(evaluate, z)
     magnitude = np.where(is_large | is_small, np.abs(z) * scaling.units, old.magnitude)
-    local = _local_magnitudes(scaling.original, x)
-    is_off_centre = _CANCELS * local < np.abs(x - old.origin)
+    centred = replace(old, magnitude=magnitude).centred_where_it_cancels(scaling.original, x)
     exponents = _large_exponents(scaling.original, x, old)
     value = max(abs(point.objective / scaling.objective_factor), 1.0)
     is_coarse = point.is_feasible and scaling.objective_factor * value * _COARSE < 1
-    if not ((is_large | is_small | is_off_centre).any() or exponents or is_coarse):
+    if not ((is_large | is_small | (centred.origin != old.origin)).any() or exponents or is_coarse):
         return None
-    return replace(
-        old,
-        origin=np.where(is_off_centre, x, old.origin),
-        magnitude=np.where(is_off_centre, local, magnitude),
-        exponents={**old.exponents, **exponents},
-        objective=value if point.is_feasible else old.objective,
-    )
+    objective = value if point.is_feasible else old.objective
+    return replace(centred, exponents={**old.exponents, **exponents}, objective=objective)
 
 
 def _out_of_scale(evaluate: Evaluator, z: Vector) -> tuple[Mask, Mask]:
@@ -70,19 +63,6 @@ def _slopes_of_active_rows(feasibility: Feasibility, z: Vector) -> Vector:
         np.abs(finite(feasibility.values.jacobian_entries(z))) * is_active[pattern.rows],
     )
     return slopes
-
-
-def _local_magnitudes(problem: Problem, x: Vector) -> Vector:
-    """The move that a variable's functions would feel. It is far less than x in (x − 1e8)²."""
-    graph = problem.graph
-    args = [arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args]
-    if not any(abs(arg.constant) > _CANCELS for arg in args):
-        return np.full(len(x), np.inf)
-    local, values = np.zeros(len(x)), np.maximum(np.abs(Functions.of(graph, args, len(x))(x)), 1.0)
-    for arg, value in zip(args, values.tolist(), strict=True):
-        for j, weight in arg.linear.items():
-            local[j] = max(local[j], value / abs(weight))
-    return np.where(local > 0, local, np.inf)
 
 
 def _large_exponents(problem: Problem, x: Vector, scales: Scales) -> dict[int, float]:

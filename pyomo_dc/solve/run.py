@@ -63,11 +63,12 @@ class _Solve:
         self._attempts: list[Attempt] = []
 
     def work(self, clock: Clock) -> None:
+        started = clock.elapsed
         self._compiled = compiled = compile_model(self._model, clock)
         if compiled.contradiction:
             return
-        if clock.elapsed > _SLOW_COMPILE_SECONDS:
-            clock = clock.keeping_back(min(clock.elapsed, _MOST_SHARE_FOR_THE_CHECK * clock.limit))
+        if (seconds := clock.elapsed - started) > _SLOW_COMPILE_SECONDS:
+            clock = clock.keeping_back(min(seconds, _MOST_SHARE_FOR_THE_CHECK * clock.limit))
         solver_choice(self._options).check(clock)
         size, meter = compiled.problem.size, Meter(clock)
         start = compiled.start if self._options.warmstart else np.zeros(size)

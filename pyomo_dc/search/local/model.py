@@ -184,7 +184,7 @@ def integer_model(problem: Problem) -> IntegerModel | None:
     lower = np.concatenate([others.lower, problem.lower[continuous]]) - shift
     upper = np.concatenate([others.upper, problem.upper[continuous]]) - shift
 
-    objective = problem.graph.expand_squares(problem.objective, _MOST_TERMS)
+    objective = problem.graph.expand_products(problem.objective, _MOST_TERMS)
     hessian = _hessian(objective, problem.size)
     slope = dense(objective.linear, problem.size) + hessian @ offset
     box = problem.lower[columns], problem.upper[columns]

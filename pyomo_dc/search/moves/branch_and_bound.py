@@ -12,6 +12,7 @@ from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.lifted import solve_lifted
 from pyomo_dc.backends.protocol import EXACT_GAP, Emphasis, Outcome, Request, Verdict
 from pyomo_dc.proof.evidence import Solved
+from pyomo_dc.proof.proof import DEFAULT_GAP
 from pyomo_dc.reductions.reduction import Exactness
 from pyomo_dc.scmip.subproblem import Effort
 from pyomo_dc.search.context import Context
@@ -96,10 +97,16 @@ class SpatialBranchAndBound(BranchAndBound):
     delay = 0.06
     _growth, _most_growths = 1.2, 10  # SCIP resumes its tree, so slices need only outgrow its slow calls
     _CUTOFF_SHARE, _CUTOFF_NEAR_ZERO = 1e-3, 1e-4  # clear of SCIP's tolerances
-    _is_proving = False
+    # A proof ends the solve, so a tree that is about to finish gets most of the time.
+    _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.7  # the factor on the share, and on the gap over one slice
+    _FIRST_GAP = 0.3  # relative; what the first slice is compared with
+    _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
         return not (self.context.structure.is_convex or self.context.task.convex_only)
+
+    def present_share(self) -> float:
+        return super().present_share() * (self._WHEN_CLOSING if self._is_closing else 1.0)
 
     def run_to_the_end(self) -> None:
         self._is_proving = True
@@ -113,9 +120,10 @@ class SpatialBranchAndBound(BranchAndBound):
 
     def _seek_points(self, seconds: float) -> None:
         best = self.context.pool.best
-        outcome = self._solve(self._for_points, seconds, start=None if best is None else best.x)
+        start = None if best is None else best.x
+        outcome = self._solve(self._for_points, seconds, max(self._gap, DEFAULT_GAP), start)
         if outcome.verdict is not Verdict.LIMIT:
-            self._is_proving = True
+            self._is_proving, self._last_gap = True, math.inf
             self._for_points.close()
         self._record_if_better(outcome.x)
 
@@ -124,19 +132,21 @@ class SpatialBranchAndBound(BranchAndBound):
         if best is not None:
             share = max(self._CUTOFF_SHARE, 2 * self._gap)
             cutoff = best.objective + share * abs(best.objective) + self._CUTOFF_NEAR_ZERO
-        outcome = self._solve(scip, seconds, cutoff=cutoff)
+        outcome = self._solve(scip, seconds, self._gap, cutoff=cutoff)
         self._is_exhausted = outcome.verdict is not Verdict.LIMIT
         self._record_if_better(outcome.x)
         self.context.proof.submit(Solved(scip.problem, scip.name, outcome, Exactness.EXACT, is_spatial=True))
 
     def _solve(
-        self, scip: Guard, seconds: float, start: Vector | None = None, cutoff: float = math.inf
+        self, scip: Guard, seconds: float, gap: float, start: Vector | None = None, cutoff: float = math.inf
     ) -> Outcome:
         problem = self.context.problem
-        request = Request(
-            np.zeros(problem.size), *problem.box, seconds, start=start, gap=self._gap, cutoff=cutoff
-        )
-        return solve_lifted(self.context.solvers.epigraph, scip, request)
+        request = Request(np.zeros(problem.size), *problem.box, seconds, start=start, gap=gap, cutoff=cutoff)
+        outcome = solve_lifted(self.context.solvers.epigraph, scip, request)
+        if (best := self.context.pool.best) is not None:
+            left = (best.objective - outcome.bound) / max(abs(best.objective), 1.0)
+            self._is_closing, self._last_gap = left < self._CLOSING_RATE * self._last_gap, left
+        return outcome
 
     @cached_property
     def _for_points(self) -> Guard:

@@ -1,0 +1,73 @@
+"""Implied bounds never cut off a point."""
+
+import random
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from random_models import tree
+from scipy.sparse import csr_array
+from support import model_with, value
+
+from pyomo_dc.algebra.contraction import contract
+from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.operators import UNIVARIATES, power
+from pyomo_dc.algebra.propagation import Propagator
+from pyomo_dc.compile.compiler import compile_model
+
+FUNCTIONS = UNIVARIATES | {f"power {p}": power(p) for p in (-3, -2, -1, -0.5, 0.5, 1.5, 2, 3)}
+
+
+def tightened(weights, side, lower, upper):
+    propagator = Propagator(
+        csr_array([weights]), np.array([side]), np.array([side]), np.zeros(len(weights), bool)
+    )
+    return propagator.tighten(np.array(lower, float), np.array(upper, float))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_linear_bounds_enclose_the_exact_ones_and_a_wide_term_costs_no_digits(seed):
+    rng = np.random.default_rng(seed)
+    weights, others, side = rng.normal(size=4), rng.normal(size=3), rng.normal()
+    lower, upper = tightened(weights, side, [-1e9, *others], [1e9, *others])
+    rest = sum(Fraction(w) * Fraction(x) for w, x in zip(weights[1:], others, strict=True))
+    assert Fraction(lower[0]) <= (Fraction(side) - rest) / Fraction(weights[0]) <= Fraction(upper[0])
+    assert upper[0] - lower[0] < 1e-11
+
+
+def test_round_numbers_give_exact_bounds():
+    lower, upper = tightened([1.0, 10.0], 10.0, [-np.inf, 1], [np.inf, 1])
+    assert lower[0] == upper[0] == 0
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_preimage_holds_every_point_with_that_value(name):
+    function, rng = FUNCTIONS[name], np.random.default_rng(0)
+    for low, t, high in np.sort(rng.uniform(-3, 3, (300, 3))).tolist():
+        if t in function.domain:
+            values = function.image(Interval(t, t)) + Interval(-rng.random(), rng.random())
+            assert t in function.preimage(values, Interval(low, high).clipped(function.domain))
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_contraction_keeps_a_point_that_meets_the_rows(seed):
+    rng = random.Random(seed)
+    m = model_with(x=(-3, 3), y=(None, None), p=(0.5, 4))
+    m.x.value, m.y.value, m.p.value = rng.uniform(-3, 3), rng.uniform(-3, 3), rng.uniform(0.5, 4)
+    m.rows = pyo.ConstraintList()
+    for body in (tree(rng, [m.x, m.y], 3, positive=m.p) for _ in range(3)):
+        if abs(level := value(body)) < 1e6:
+            m.rows.add((level - 1e-7, body, level + 1e-7))
+    compiled = compile_model(m)
+    lower, upper = contract(compiled.problem).box
+    assert ((lower <= compiled.start) & (compiled.start <= upper)).all()
+
+
+def test_contraction_finds_a_contradiction_through_functions():
+    m = model_with(x=(None, None), y=(None, None))
+    m.disc, m.far = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1), pyo.Constraint(expr=pyo.exp(m.x * m.y) >= 3)
+    problem = compile_model(m).problem
+    assert contract(problem) is None
+    assert contract(replace(problem, rows=problem.rows.select(np.array([1])))) is not None
