@@ -18,6 +18,8 @@ from random_models import random_model
 from support import HAS_A_POINT, enumerate_optimum, solve, status, value, violation
 from twins import twin_of
 
+from pyomo_dc.runtime import threads
+
 STRATEGIES = [
     {},
     {},
@@ -72,6 +74,7 @@ class Case:
             "infeasible point": has_point and violation(model) > 1e-5,
             "wrong objective": has_point
             and not abs(self._sign * value(model.cost) - answer.found) <= SLACK * max(1, abs(answer.found)),
+            "a solver was left running": bool(threads._stragglers),
             "status without a point": verdict in HAS_A_POINT and not has_point,
             "false optimal": verdict == "optimal" and is_above(answer.found, self.known),
             "false bound": is_above(answer.bound, self.known),

@@ -194,3 +194,14 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     with pytest.raises(dc.SolverUnavailableError, match="pip install"):
         solve(disc(is_linear=False), nlp_solver="cyipopt")
     assert status(solve(disc(is_linear=False))) == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("backend", "options"),
+    [("bonmin", {"max_iter": 2}), ("scip", {"limits/gap": 10.0}), ("scip", {"limits/solutions": 1})],
+)
+def test_a_back_end_that_stops_at_a_limit_of_its_own_proves_nothing(backend, options):
+    m = market_split(3, with_slack=True)
+    m.cost.expr += 50
+    results = solve(m, strategy="descent", backend=backend, backend_options=options, time_limit=600)
+    assert status(results) in ("feasible", "noSolution")

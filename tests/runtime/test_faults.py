@@ -8,8 +8,10 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
+import casadi
 import numpy as np
 import psutil
 import pyomo.environ as pyo
@@ -17,9 +19,14 @@ import pytest
 from support import hard_model, model_with, solve, status, violation
 
 import pyomo_dc as dc
-from pyomo_dc.backends.protocol import BackendFailure, Outcome, Verdict
+from pyomo_dc.backends.isolated import Isolated
+from pyomo_dc.backends.nlp import Ipopt
+from pyomo_dc.backends.protocol import BackendFailure, Outcome, Request, Settings, Verdict
 from pyomo_dc.backends.scip import Scip
+from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.runtime import threads
 from pyomo_dc.runtime.child import Child
+from pyomo_dc.search.moves.catalogue import NAMES
 
 SCRIPT = """
 import sys, psutil
@@ -139,10 +146,33 @@ def test_a_bug_is_raised_and_the_model_is_left_alone(place, nlp_solver, monkeypa
     assert (m.n.value, m.x.value) == (1, 0)
 
 
+@pytest.mark.wall_clock
+def test_nothing_runs_on_after_a_solve_that_is_cut_short_in_native_code(monkeypatch):
+    """A large problem is loaded in a child process, where even an endless Hessian can be ended."""
+    monkeypatch.setattr(casadi, "hessian", lambda *_: signal.pause())
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(400), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=pyo.sin(sum(m.x.values())))
+    children, stragglers = set(psutil.Process().children()), set(threads._stragglers)
+    assert status(solve(m, time_limit=2, disabled_moves=set(NAMES) - {"interior"})) == "maxTimeLimit"
+    assert set(psutil.Process().children()) <= children and threads._stragglers <= stragglers
+
+
+@pytest.mark.parametrize("nlp_solver", ["cyipopt", "casadi"])
+def test_a_hessian_that_is_too_large_is_never_built(nlp_solver, monkeypatch):
+    monkeypatch.setattr(casadi, "hessian", lambda *_: os.abort())
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2000), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=pyo.cosh(sum(m.x.values()) / 1000 - 1.5))
+    problem = compile_model(m).problem
+    with closing(Isolated(problem, Settings(nlp_solver=nlp_solver), Ipopt)) as ipopt:
+        assert ipopt.solve(Request(np.zeros(2000), *problem.box)).x.sum() == pytest.approx(1500, rel=1e-2)
+
+
 def test_two_threads_solve_two_models():
     expected = [solve(hard_model(7, seed), strategy="global").problem.upper_bound for seed in range(6)]
-    with ThreadPoolExecutor(2) as threads:
-        found = threads.map(lambda seed: solve(hard_model(7, seed)).problem.upper_bound, range(6))
+    with ThreadPoolExecutor(2) as pool:
+        found = pool.map(lambda seed: solve(hard_model(7, seed)).problem.upper_bound, range(6))
     assert list(found) == pytest.approx(expected, abs=1e-5)
 
 
@@ -151,7 +181,7 @@ def test_solves_leave_no_solver_objects_or_threads_behind():
         for backend in ("scip", "oa"):
             solve(descent_model(), backend=backend)
         gc.collect()
-        kinds = ("Context", "Scip", "Highs", "LocalSolver", "Problem")
+        kinds = ("Context", "Scip", "Highs", "Ipopt", "Problem")
         return sum(type(item).__name__ in kinds for item in gc.get_objects()), threading.active_count()
 
     first = census()
