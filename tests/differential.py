@@ -8,6 +8,7 @@ import math
 import random
 import sys
 import tempfile
+import traceback
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Case:
         self.known = math.inf if known is None else self._sign * known
 
     def answer(self, *, in_other_units, **options):
-        model, options = self.model.clone(), self.options | {"time_limit": 1, "max_iter": 30} | options
+        model, options = self.model.clone(), self.options | {"time_limit": 0.5, "max_iter": 20} | options
         results = solve(self.twin.model if in_other_units else model, **options)
         unit = self._sign * (self.twin.cost_unit if in_other_units else 1)
         bound, found = sorted([results.problem.lower_bound / unit, results.problem.upper_bound / unit])
@@ -148,23 +149,33 @@ def _scip_points(model, variables):
     return [[round(level) if v.is_integer() else level for v, level in zip(variables, point, strict=True)]]
 
 
+def judge(seed):
+    """The faults, and what to count. The tidy model is solved too if its twin misses the best known value."""
+    case = Case(seed)
+    twin = case.answer(in_other_units=True)
+    faults, is_proved = twin.faults, twin.status in ("optimal", "infeasible", "unbounded")
+    counts = {"proved": is_proved, "best": is_proved or not is_above(twin.found, case.known)}
+    if not counts["best"]:
+        tidy = case.answer(in_other_units=False)
+        faults = [*faults, *tidy.faults, *contradictions(twin, tidy)]
+        counts["best only when tidy"] = not is_above(tidy.found, case.known)
+    return faults, counts
+
+
 def main(seeds):
-    """The tidy model is solved too wherever its twin misses the best known value."""
-    counts = Counter()
+    totals = Counter()
     for seed in seeds:
-        case = Case(seed)
-        twin = case.answer(in_other_units=True)
-        faults, is_proved = twin.faults, twin.status in ("optimal", "infeasible", "unbounded")
-        is_best = is_proved or not is_above(twin.found, case.known)
-        if not is_best:
-            tidy = case.answer(in_other_units=False)
-            faults = [*faults, *tidy.faults, *contradictions(twin, tidy)]
-            counts["best only when tidy"] += not is_above(tidy.found, case.known)
-        counts.update({"models": 1, "faults": bool(faults), "proved": is_proved, "best": is_best})
+        try:
+            faults, counts = judge(seed)
+        except Exception:  # noqa: BLE001 (one more kind of fault)
+            faults, counts = [traceback.format_exc(limit=-2)], {}
+        totals.update(
+            {name: int(count) for name, count in counts.items()}, models=1, faults=int(bool(faults))
+        )
         if faults:
-            print(case.model.name, case.options, faults, flush=True)
-    print(dict(counts))
-    return counts["faults"]
+            print(seed, faults, flush=True)
+    print(dict(totals))
+    return totals["faults"]
 
 
 if __name__ == "__main__":

@@ -27,8 +27,9 @@ class Feasibility:
     def excess(self, values: Vector) -> Vector:
         """How far each row is beyond a side. Infinite where it is undefined."""
         rows = self.problem.rows
-        excess = np.maximum(np.maximum(rows.lower - values, values - rows.upper), 0.0)
-        return np.where(np.isfinite(values), excess, np.inf)
+        return np.where(
+            np.isfinite(values), np.abs(values - np.clip(finite(values), rows.lower, rows.upper)), np.inf
+        )
 
     def excess_beyond_rounding(self, x: Vector) -> Vector:
         excess = self.excess(self.values(x))

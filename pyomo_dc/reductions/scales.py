@@ -97,6 +97,7 @@ class _Fit:
         self.width = problem.size + len(problem.graph.nodes)
         self._entries: list[tuple[int, int, float]] = []  # equation, unknown, factor
         self._equations: list[tuple[float, float]] = []  # right-hand side, weight
+        self._products: list[tuple[int, int, int, float, float]] = []  # level, i, j, coefficient, weight
         self._blocks: list[
             tuple[list[tuple[Indices, float]], Vector, Vector]
         ] = []  # the same, many at a time
@@ -114,6 +115,9 @@ class _Fit:
         self._add_terms(problem.objective - problem.objective.constant, self._new_level(), _COST_WEIGHT)
         for k in nodes:
             self._add_node(self._first_node + k, problem.graph[k])
+        products = np.array(self._products).reshape(-1, 5).T
+        level, i, j = products[:3].astype(int)
+        self._add_block([(level, 1.0), (i, -1.0), (j, -1.0)], products[3], products[4])
         variables: list[tuple[Indices, float]] = [(np.arange(problem.size), 1.0)]
         prior = np.where(problem.binary, _FIXED_WEIGHT, np.where(problem.integer, 1.0, _PRIOR_WEIGHT))
         self._add_block(variables, np.ones(problem.size), prior)
@@ -155,8 +159,9 @@ class _Fit:
             self._add([(level, 1.0)], form.constant, weight)
         for j, coefficient in form.linear.items():
             self._add([(level, 1.0), (j, -1.0)], coefficient, weight)
-        for (i, j), coefficient in form.quadratic.items():
-            self._add([(level, 1.0), (i, -1.0), (j, -1.0)], coefficient, weight)
+        self._products += [
+            (level, *pair, coefficient, weight) for pair, coefficient in form.quadratic.items()
+        ]
         for k, coefficient in form.nodes.items():
             self._add([(level, 1.0), (self._first_node + k, -1.0)], coefficient, weight)
 

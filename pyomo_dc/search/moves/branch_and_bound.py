@@ -98,8 +98,8 @@ class SpatialBranchAndBound(BranchAndBound):
     _growth, _most_growths = 1.2, 10  # SCIP resumes its tree, so slices need only outgrow its slow calls
     _CUTOFF_SHARE, _CUTOFF_NEAR_ZERO = 1e-3, 1e-4  # clear of SCIP's tolerances
     # A proof ends the solve, so a tree that is about to finish gets most of the time.
-    _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.7  # the factor on the share, and on the gap over one slice
-    _FIRST_GAP = 0.3  # relative; what the first slice is compared with
+    _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.6  # the factor on the share, and on the gap over one slice
+    _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
@@ -144,7 +144,7 @@ class SpatialBranchAndBound(BranchAndBound):
         request = Request(np.zeros(problem.size), *problem.box, seconds, start=start, gap=gap, cutoff=cutoff)
         outcome = solve_lifted(self.context.solvers.epigraph, scip, request)
         if (best := self.context.pool.best) is not None:
-            left = (best.objective - outcome.bound) / max(abs(best.objective), 1.0)
+            left = (best.objective - outcome.bound) / max(abs(best.objective), DEFAULT_GAP)
             self._is_closing, self._last_gap = left < self._CLOSING_RATE * self._last_gap, left
         return outcome
 
