@@ -25,9 +25,11 @@ _CANCELS = 1e3  # an argument this much smaller than its terms has lost three di
 
 # The weights of the equations, beside 1 for a term of a row.
 _COST_WEIGHT = 0.3  # costs differ more than the terms of a row do
+_CONSTANT_WEIGHT = 0.5  # a constant is often a small margin
 _FIXED_WEIGHT = 10.0  # for what is known, such as the size of a binary
 _PRIOR_WEIGHT = 0.02  # for the user's own unit, where nothing else tells
-_FIRST_HINT_WEIGHT = 0.01  # for bounds and starts, which count fully only if the rest is not far from them
+# A hint counts only if the rest is not far from it: a bound, a start, or a guard as in √(x² + 1e-8).
+_HINT, _FIRST_HINT_WEIGHT = math.nan, 0.01
 _INLIER = 2.0  # in bits; larger residuals count as in a median
 _REWEIGHTINGS, _CG_STEPS, _CG_TOLERANCE = 4, 200, 1e-6  # a few bits are accurate enough
 _MOST_BITS = 300.0  # so that products of scales stay finite
@@ -108,11 +110,13 @@ class _Fit:
         self.width += len(rows)
         terms = [(levels[entry_rows(rows.matrix)], 1.0), (rows.matrix.indices, -1.0)]
         self._add_block(terms, rows.matrix.data, 1.0)
-        self._add_block([(levels, 1.0)], rows.upper, 1.0)
-        self._add_block([(levels, 1.0)], np.where(rows.lower == rows.upper, 0.0, rows.lower), 1.0)
+        self._add_block([(levels, 1.0)], rows.upper, _CONSTANT_WEIGHT)
+        self._add_block(
+            [(levels, 1.0)], np.where(rows.lower == rows.upper, 0.0, rows.lower), _CONSTANT_WEIGHT
+        )
         for i, form in rows.nonlinear.items():
             self._add_terms(form, int(levels[i]), 1.0)
-        self._add_terms(problem.objective - problem.objective.constant, self._new_level(), _COST_WEIGHT)
+        self._add_terms(problem.objective, self._new_level(), _COST_WEIGHT)
         for k in nodes:
             self._add_node(self._first_node + k, problem.graph[k])
         products = np.array(self._products).reshape(-1, 5).T
@@ -122,7 +126,7 @@ class _Fit:
         prior = np.where(problem.binary, _FIXED_WEIGHT, np.where(problem.integer, 1.0, _PRIOR_WEIGHT))
         self._add_block(variables, np.ones(problem.size), prior)
         for hint in (problem.lower, problem.upper, start):
-            self._add_block(variables, hint, np.nan)
+            self._add_block(variables, hint, _HINT)
 
     def solve(self) -> Vector:
         """By iteratively reweighted least squares."""
@@ -141,8 +145,12 @@ class _Fit:
 
     def _add_node(self, value: int, node: Node) -> None:
         levels = [self._new_level() for _ in node.args]
+        may_be_a_guard = node.univariate is not None and (
+            node.univariate.open_domain or node.parameter % 1 != 0
+        )
         for arg, level in zip(node.args, levels, strict=True):
             self._add_terms(arg, level, 1.0)
+            self._add([(level, 1.0)], arg.constant, _HINT if may_be_a_guard else _CONSTANT_WEIGHT)
         if node.op in ("power", "product"):
             self._add(
                 [(value, 1.0), *((level, -(node.parameter or 1.0)) for level in levels)], 1.0, _FIXED_WEIGHT
@@ -155,8 +163,6 @@ class _Fit:
             self._add([(value, 1.0)], 1.0, _PRIOR_WEIGHT if node.op == "exp" else 1.0)
 
     def _add_terms(self, form: Form, level: int, weight: float) -> None:
-        if form.constant:
-            self._add([(level, 1.0)], form.constant, weight)
         for j, coefficient in form.linear.items():
             self._add([(level, 1.0), (j, -1.0)], coefficient, weight)
         self._products += [
@@ -176,7 +182,6 @@ class _Fit:
         self._equations.append((number, weight))
 
     def _add_block(self, terms: list[tuple[Indices, float]], numbers: Vector, weight: Vector | float) -> None:
-        """A weight of NaN marks a hint."""
         self._blocks.append((terms, numbers, np.broadcast_to(weight, len(numbers))))
 
     def _system(self) -> tuple[csr_array, Vector, Vector]:

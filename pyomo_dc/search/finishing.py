@@ -8,12 +8,14 @@ from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.lifted import solve_lifted
 from pyomo_dc.backends.protocol import Request
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.slp import Fractional
 
 _IPOPT_SECONDS = 0.6  # a solve that takes longer seldom converges at all
+_NEWTON_REACH, _NEWTON_REACH_WITH_NO_POINT = 1e-3, 0.3  # violations from which it tends to converge
 _AT_A_BOUND = 1e-7  # relative: how short of a bound Ipopt stops
 
 
@@ -34,7 +36,27 @@ def polish(context: Context, kind: str, x: Vector, *, warm: bool = True) -> Poin
         return None
     x = problem.rounded(x)
     end = local_optimum(context, x, problem.box_fixing(problem.discrete, x), warm=warm)
-    return None if end is None else context.recorder.record(kind, _on_its_bounds(context, end.x), x)
+    return (
+        None
+        if end is None
+        else context.recorder.record(kind, _on_its_rows(context, _on_its_bounds(context, end.x)), x)
+    )
+
+
+def _on_its_rows(context: Context, point: Point) -> Point:
+    """Newton's method closes what is left of the rows, for a point that could be the best."""
+    best = context.pool.best
+    reach = _NEWTON_REACH_WITH_NO_POINT if best is None else _NEWTON_REACH
+    if (
+        point.is_feasible
+        or point.violation > reach
+        or (best is not None and point.objective >= best.objective)
+    ):
+        return point
+    closed = context.evaluate(
+        repaired(context.evaluate.feasibility, point.x, is_overdue=lambda: context.clock.remaining < 0)
+    )
+    return closed if closed.is_feasible else point
 
 
 def _on_its_bounds(context: Context, x: Vector) -> Point:
@@ -73,7 +95,7 @@ class Finisher:
         x = problem.rounded(x)
         if (end := self._by_lp_steps(x)) is None:
             return None
-        point = context.recorder.record(kind, context.evaluate(end.x), x)
+        point = context.recorder.record(kind, _on_its_rows(context, context.evaluate(end.x)), x)
         if self._is_linear_given_integers and point.is_feasible:
             return point
         if end.violation < self._NEARLY_FEASIBLE:

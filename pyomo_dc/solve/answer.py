@@ -36,7 +36,9 @@ def confirmed_answer(compiled: CompiledModel, attempts: Sequence[Attempt]) -> An
         for point in filter(None, [*pool.points, pool.nearest_miss]):
             for x, is_repair in _versions(compiled, attempt, feasibility, point):
                 if (objective := verified_objective(compiled, feasibility, x)) is not None:
-                    note = "the point failed the check on the model, and was repaired" if is_repair else ""
+                    note = (
+                        "the best point failed the check on the model, and was repaired" if is_repair else ""
+                    )
                     if has_failed:
                         note = "the best point failed the check on the model, so this is the best that passes"
                     return Answer(attempt, point, x, objective, note)
