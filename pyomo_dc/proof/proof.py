@@ -82,7 +82,7 @@ class Proof(Listener):
 
     def conclude(self, point: Point | None, objective: float, limit: Status | None) -> Conclusion:
         """`point` led to the answer, whose `objective` the model gave. A `limit` may have ended the run."""
-        if self.has_a_ray and Exactness.RELAXATION not in self._chain.exactness:
+        if self.is_unbounded:
             return Conclusion(
                 Status.UNBOUNDED, reason="the objective improves without limit along a feasible ray"
             )
@@ -155,6 +155,12 @@ class Proof(Listener):
         ):
             return None
         return "a second solve" if is_empty_by_another_solver(solved, self._meter) else None
+
+    # `unbounded`
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.has_a_ray and Exactness.RELAXATION not in self._chain.exactness
 
     # Where solvers are believed
 

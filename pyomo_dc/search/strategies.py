@@ -23,6 +23,7 @@ Review = Callable[
 ]  # is told after each turn whether the search has stalled, and may raise to end it
 
 _SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
+_SECONDS_BEFORE_REVIEW = 2.0  # of a step with no limit, which in the wrong scale might never end
 _SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
 _CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 5
@@ -32,12 +33,14 @@ _CLOSING_TAU_FACTOR, _CLOSING_TOLERANCE = 1e3, 1e-6
 def descend(context: Context, workers: Workers, review: Review) -> None:
     """One run of the paper's algorithm, from the user's start."""
     task, stages = context.task, context.solvers.exact_stages
-    effort = Effort(_SHARE_OF_ONE_STEP * context.clock.limit)
-    if context.structure.is_convex and next(iter(stages)).program.is_the_problem:  # one step solves it
-        effort = Effort(gap=task.rel_gap or Effort.gap)
-    steps = max(Plan.steps, 2 * (context.history.max_steps or 0))  # rejected steps leave no record
     context.recorder.admit(context.evaluate(task.start))
-    plan = replace(_paper_plan(context), effort=effort, steps=steps)
+    steps = max(Plan.steps, 2 * (context.history.max_steps or 0))  # rejected steps leave no record
+    plan = replace(_paper_plan(context), effort=Effort(_SHARE_OF_ONE_STEP * context.clock.limit), steps=steps)
+    if context.structure.is_convex and next(iter(stages)).program.is_the_problem:  # one step solves it
+        plan = replace(plan, effort=Effort(gap=task.rel_gap or Effort.gap))
+        brief = replace(plan.effort, seconds=context.seconds(_SECONDS_BEFORE_REVIEW))
+        _run(context, Descent(iter(stages), task.start, replace(plan, effort=brief, steps=1), context.rng))
+        review(True)
     ending = _run(context, Descent(iter(stages), task.start, plan, context.rng))
     context.clock.check()
     if ending is Ending.OUT_OF_STEPS:

@@ -18,6 +18,8 @@ from pyomo_dc.solve.attempt import Attempt
 _POLISHING_LOSS = 1e-3  # relative: Newton's method has then left for another part of the feasible set
 _CLEAN = 0.01  # of what the rule allows: such a point is polished only if that costs next to nothing
 _OVERTIME_SECONDS = 0.2  # for polishing, after the time limit
+_REPAIRED = "the best point failed the check on the model, and was repaired"
+_REPLACED = "the best point failed the check on the model, so this is the best that passes"
 
 
 class Answer(NamedTuple):
@@ -36,11 +38,7 @@ def confirmed_answer(compiled: CompiledModel, attempts: Sequence[Attempt]) -> An
         for point in filter(None, [*pool.points, pool.nearest_miss]):
             for x, is_repair in _versions(compiled, attempt, feasibility, point):
                 if (objective := verified_objective(compiled, feasibility, x)) is not None:
-                    note = (
-                        "the best point failed the check on the model, and was repaired" if is_repair else ""
-                    )
-                    if has_failed:
-                        note = "the best point failed the check on the model, so this is the best that passes"
+                    note = _REPLACED if has_failed else _REPAIRED if is_repair else ""
                     return Answer(attempt, point, x, objective, note)
             has_failed |= point.is_feasible
     return None
@@ -58,10 +56,8 @@ def _versions(
         z = np.append(attempt.chain.forward(polished)[: len(x)], point.x[len(x) :])
         loss = (context.evaluate.objective(z) - point.objective) / max(abs(point.objective), 1.0)
         excess, allowance = feasibility.excess_beyond_rounding(x), feasibility.allowance(x)
-        holds, is_clean = (
-            (excess <= allowance).all(),
-            (excess <= np.minimum(_CLEAN * allowance, TOLERANCE)).all(),
-        )
+        holds = bool((excess <= allowance).all())
+        is_clean = (excess <= np.minimum(_CLEAN * allowance, TOLERANCE)).all()
         if not holds or loss <= (TOLERANCE if is_clean else _POLISHING_LOSS):
             yield polished, not holds
     yield x, False

@@ -79,7 +79,7 @@ class Attempt:
     def better_setup(self) -> Setup | None:
         """If the points found cross a dropped bound, or show other scales."""
         setup, pool = self._setup, self.context.pool
-        if pool.leader is None:
+        if pool.leader is None or self.proof.is_unbounded:
             return None
         x, keeps = self.in_the_model(pool.leader), self._far_bounds_that_matter()
         scales = (

@@ -5,18 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Mask, Vector, finite
+from pyomo_dc.algebra.arrays import Box, Mask, Vector, finite
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.points import Evaluator, Point
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
-from pyomo_dc.reductions.domains import MARGIN
 from pyomo_dc.reductions.reduction import Solution
 from pyomo_dc.reductions.scales import FAR, Scales
 from pyomo_dc.reductions.scaling import Scaling
 
 _TINY = 1e-4  # in a variable's unit: solvers' tolerances are then a hundredth of its value
-_OFF_THE_MARGIN = 10 * MARGIN
 _MATTERS = 1e-3  # of a row's unit or the objective's: far more than their errors could move it
 _COARSE = 128.0  # times the objective's value or 1: in such a unit, solvers' errors reach the default gap
 
@@ -25,7 +23,7 @@ def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales 
     """None if the present ones suit the point. `evaluate` and `point` are in the scaled variables."""
     old, z = scaling.scales, point.x
     x = scaling.backward(Solution(z)).x
-    is_large, is_small = _out_of_scale(evaluate, z)
+    is_large, is_small = _out_of_scale(evaluate, z, scaling.problem.box)
     magnitude = np.where(is_large | is_small, np.abs(z) * scaling.units, old.magnitude)
     centred = replace(old, magnitude=magnitude).centred_where_it_cancels(scaling.original, x)
     exponents = _large_exponents(scaling.original, x, old)
@@ -37,30 +35,29 @@ def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales 
     return replace(centred, exponents={**old.exponents, **exponents}, objective=objective)
 
 
-def _out_of_scale(evaluate: Evaluator, z: Vector) -> tuple[Mask, Mask]:
+def _out_of_scale(evaluate: Evaluator, z: Vector, box: Box) -> tuple[Mask, Mask]:
     """The variables that are far larger than their unit, and far smaller, among those that matter."""
     problem = evaluate.problem
     is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < _TINY)
     if not ((is_large | is_small) & problem.continuous).any():
         return is_large & False, is_small & False
-    slopes = np.maximum(
-        np.abs(finite(evaluate.objective.gradient(z))), _slopes_of_active_rows(evaluate.feasibility, z)
-    )
+    slopes = np.maximum(np.abs(finite(evaluate.objective.gradient(z))), _row_slopes(evaluate.feasibility, z))
     matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
     is_curved = problem.continuous & problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
-    is_inside = (problem.lower < z) & (z < problem.upper)
-    return is_large & (matters | is_curved), is_small & matters & is_inside & (np.abs(z) > _OFF_THE_MARGIN)
+    is_inside = (box[0] < z) & (z < box[1])  # as on a margin, but not on a small bound of the user's
+    return is_large & (matters | is_curved), is_small & matters & is_inside
 
 
-def _slopes_of_active_rows(feasibility: Feasibility, z: Vector) -> Vector:
+def _row_slopes(feasibility: Feasibility, z: Vector) -> Vector:
+    """For each variable, the steepest among the rows that are nonlinear or active."""
     rows, values = feasibility.problem.rows, feasibility.values(z)
     slack = np.minimum(values - rows.lower, rows.upper - values)
-    is_active = slack <= TOLERANCE * (1 + feasibility.values.sizes(z))
+    counts = rows.is_nonlinear | (slack <= TOLERANCE * (1 + feasibility.values.sizes(z)))
     pattern, slopes = feasibility.values.jacobian_pattern, np.zeros(len(z))
     np.maximum.at(
         slopes,
         pattern.columns,
-        np.abs(finite(feasibility.values.jacobian_entries(z))) * is_active[pattern.rows],
+        np.abs(finite(feasibility.values.jacobian_entries(z))) * counts[pattern.rows],
     )
     return slopes
 

@@ -47,6 +47,13 @@ def far_from_the_origin_with_no_bounds():
     return m, 0.045
 
 
+def a_far_bowl_with_a_cross_term():
+    m = model_with(x=(None, None), y=(None, None))
+    u, v = m.x - 1e8, m.y - 1e8
+    m.cost = pyo.Objective(expr=u**2 + v**2 + u * v - u)
+    return m, -1 / 3
+
+
 def a_bound_of_1e9_that_binds():
     m = model_with(x=(0, 1e9), y=(0, 1e9))
     m.row = pyo.Constraint(expr=m.x - m.y <= 2)
@@ -107,6 +114,7 @@ CONVEX = [
     plants_in_watts,
     jobs_on_the_unix_clock,
     far_from_the_origin_with_no_bounds,
+    a_far_bowl_with_a_cross_term,
     a_bound_of_1e9_that_binds,
     an_objective_variable_with_wide_bounds,
     huge_exponentials,
@@ -126,6 +134,14 @@ def test_the_optimum_is_found_and_proved(case, strategy):
     assert results.problem.lower_bound <= best + 1e-5 * abs(best)
     assert violation(m) <= 1e-6
     assert status(results) == "optimal" or (strategy == "descent" and case not in CONVEX)
+
+
+def test_a_point_beyond_the_margin_of_a_domain_is_reached_by_scaling_again():
+    m = model_with(h=(0, 1), n=(0, 3, pyo.Integers))
+    m.row = pyo.Constraint(expr=pyo.log(m.h) <= -8 * m.n)
+    m.cost = pyo.Objective(expr=m.h - m.n)
+    solve(m)
+    assert m.n.value == 3 and 0 < m.h.value <= math.exp(-24) * (1 + 1e-6)
 
 
 def test_steps_and_rho_are_in_the_models_units():

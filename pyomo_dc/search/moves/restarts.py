@@ -68,10 +68,17 @@ class Scatter(Move):
     name = "scatter"
     share = 0.4
     urgency = 0.3
+    needs_a_point = True
     _MOVED_SHARES = (0.2, 0.5, 1.0)  # fewer would lead back to the same local optimum
 
     def suits(self) -> bool:
-        return bool((self.context.problem.continuous & self.context.solvers.light.program.linearised).any())
+        return bool(self.context.problem.continuous.any())
+
+    def is_ready(self) -> bool:
+        context = self.context
+        return super().is_ready() and bool(
+            (context.problem.continuous & context.solvers.light.program.linearised).any()
+        )
 
     def run(self, turn: Turn) -> None:
         context, rng = self.context, self.context.rng
