@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, logit
 
-from pyomo_dc.algebra.interval import INF, NONNEGATIVE, REALS, Interval
+from pyomo_dc.algebra.interval import EPSILON, INF, NONNEGATIVE, REALS, Interval
 
 Enclosure = Callable[[Interval], Interval]
 Preimage = Callable[[Interval, Interval], Interval]
@@ -54,11 +54,14 @@ def _reaches(t: Interval, phase: float, period: float) -> bool:
 
 def _wave(function: Callable[[float], float], crest: float) -> Enclosure:
     def image(t: Interval) -> Interval:
-        extremes = [y for y, at in ((1.0, crest), (-1.0, crest + math.pi)) if _reaches(t, at, math.tau)]
+        extremes = [y for y, phase in ((1.0, crest), (-1.0, crest + math.pi)) if _reaches(t, phase, math.tau)]
         if len(extremes) == 2:
             return _UNIT
-        # sin(π) is 1e-16 in floating point, which would hide a sign.
-        return Interval.spanning(*extremes, round(function(t.lower), 15), round(function(t.upper), 15))
+        return Interval.spanning(*extremes, at(t.lower), at(t.upper))
+
+    def at(t: float) -> float:
+        """sin(π) is 1e-16 in floating point, which would hide a sign."""
+        return 0.0 if abs(value := function(t)) < EPSILON * abs(t) else value
 
     return image
 

@@ -69,11 +69,8 @@ class Proof(Listener):
                 self._is_in_scale = False
 
     def stop_if_settled(self) -> None:
-        if (
-            self.has_a_ray
-            or self._infeasibility
-            or (self._best is not None and self._is_optimal(self._best.objective))
-        ):
+        is_optimal = self._best is not None and self._is_optimal(self._best.objective)
+        if is_optimal or self.has_a_ray or self._infeasibility:
             raise Settled
 
     @property
@@ -83,9 +80,7 @@ class Proof(Listener):
     def conclude(self, point: Point | None, objective: float, limit: Status | None) -> Conclusion:
         """`point` led to the answer, whose `objective` the model gave. A `limit` may have ended the run."""
         if self.is_unbounded:
-            return Conclusion(
-                Status.UNBOUNDED, reason="the objective improves without limit along a feasible ray"
-            )
+            return Conclusion(Status.UNBOUNDED, reason="the objective improves without limit along a ray")
         if point is None and self._infeasibility:
             return Conclusion(Status.INFEASIBLE, reason=self._infeasibility)
         bound = self._bound(math.inf if point is None else objective)
@@ -93,9 +88,8 @@ class Proof(Listener):
             return Conclusion(limit or Status.NO_SOLUTION, bound)
         if self._is_optimal(objective):
             return Conclusion(Status.OPTIMAL, bound)
-        return Conclusion(
-            limit or (Status.LOCALLY_OPTIMAL if self._is_stationary(point) else Status.FEASIBLE), bound
-        )
+        unproved = Status.LOCALLY_OPTIMAL if self._is_stationary(point) else Status.FEASIBLE
+        return Conclusion(limit or unproved, bound)
 
     # A bound, and `optimal`
 
@@ -108,11 +102,8 @@ class Proof(Listener):
         bound, lowest = self._reported_bound, min(objective, self._best.objective if self._best else math.inf)
         if not math.isfinite(bound) or bound - lowest > self._allowed_gap(lowest, _REFUTES):
             return None
-        return (
-            min(bound, lowest)
-            if self._can_believe_solvers and not self._hides_a_point_below(lowest)
-            else None
-        )
+        is_valid = self._can_believe_solvers and not self._hides_a_point_below(lowest)
+        return min(bound, lowest) if is_valid else None
 
     def _is_optimal(self, objective: float) -> bool:
         is_close = objective - self._reported_bound <= self._allowed_gap(objective, self._rel_gap)
@@ -150,9 +141,9 @@ class Proof(Listener):
         if is_empty_by_intervals(self._without_margins):
             return "interval arithmetic"
         seen = self._without_margins if solved.is_spatial else solved.problem
-        if not has_workable_numbers(seen, with_costs=False) or may_hide_a_point(
-            seen, math.inf, not solved.is_spatial
-        ):
+        if not has_workable_numbers(seen, with_costs=False):
+            return None
+        if may_hide_a_point(seen, math.inf, is_convex=not solved.is_spatial):
             return None
         return "a second solve" if is_empty_by_another_solver(solved, self._meter) else None
 
@@ -189,9 +180,7 @@ class Proof(Listener):
 
     @cached_property
     def _without_margins(self) -> Problem:
-        return next(
-            (step.original for step in self._chain.steps if isinstance(step, Margins)), self._chain.problem
-        )
+        return self._chain.first(Margins).original
 
     @cached_property
     def _evaluate(self) -> Evaluator:

@@ -18,9 +18,8 @@ from pyomo_dc.search.scheduler import Scheduler
 
 # Entered for the length of a search. What it gives is called between turns, to exchange points.
 Workers = AbstractContextManager[Callable[[], None]]
-Review = Callable[
-    [bool], None
-]  # is told after each turn whether the search has stalled, and may raise to end it
+# Is told whether the work has stalled, and may raise to end it.
+Review = Callable[[bool], None]
 
 _SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
 _SECONDS_BEFORE_REVIEW = 2.0  # of a step with no limit, which in the wrong scale might never end

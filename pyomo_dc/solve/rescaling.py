@@ -39,8 +39,6 @@ def _out_of_scale(evaluate: Evaluator, z: Vector, box: Box) -> tuple[Mask, Mask]
     """The variables that are far larger than their unit, and far smaller, among those that matter."""
     problem = evaluate.problem
     is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < _TINY)
-    if not ((is_large | is_small) & problem.continuous).any():
-        return is_large & False, is_small & False
     slopes = np.maximum(np.abs(finite(evaluate.objective.gradient(z))), _row_slopes(evaluate.feasibility, z))
     matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
     is_curved = problem.continuous & problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
@@ -54,11 +52,8 @@ def _row_slopes(feasibility: Feasibility, z: Vector) -> Vector:
     slack = np.minimum(values - rows.lower, rows.upper - values)
     counts = rows.is_nonlinear | (slack <= TOLERANCE * (1 + feasibility.values.sizes(z)))
     pattern, slopes = feasibility.values.jacobian_pattern, np.zeros(len(z))
-    np.maximum.at(
-        slopes,
-        pattern.columns,
-        np.abs(finite(feasibility.values.jacobian_entries(z))) * counts[pattern.rows],
-    )
+    entries = np.abs(finite(feasibility.values.jacobian_entries(z))) * counts[pattern.rows]
+    np.maximum.at(slopes, pattern.columns, entries)
     return slopes
 
 

@@ -71,3 +71,9 @@ def test_contraction_finds_a_contradiction_through_functions():
     problem = compile_model(m).problem
     assert contract(problem) is None
     assert contract(replace(problem, rows=problem.rows.select(np.array([1])))) is not None
+
+
+def test_a_sine_keeps_a_tiny_value_and_its_sign_at_pi():
+    sine = UNIVARIATES["sin"].image
+    assert sine(Interval(1e-20, 2e-20)) == Interval(1e-20, 2e-20)
+    assert sine(Interval(np.pi, 2 * np.pi)).sign == -1
