@@ -13,6 +13,7 @@ from pyomo_dc.reductions.reduction import Reduction
 from pyomo_dc.runtime.clock import Clock
 
 _SAMPLES = 120
+_NOISE = 1e-7  # of the terms' sizes; an argument far from its origin has no more digits
 
 
 class ConvexSplits(Reduction):
@@ -58,6 +59,7 @@ def _has_counterexample(form: Form, problem: Problem) -> bool:
         b = a + (b - a) * rng.choice([1.0, 0.1])
         with np.errstate(all="ignore"):
             ends, middle = (function(a), function(b)), function((a + b) / 2)
-        if middle - sum(ends) / 2 > 1e-9 * (1 + sum(map(abs, ends))):
+            sizes = function.vector.sizes(a)[0] + function.vector.sizes(b)[0] + abs(form.constant)
+        if middle - sum(ends) / 2 > _NOISE * sizes:
             return True
     return False
