@@ -1,5 +1,6 @@
 """A model restated in other units and from other origins, with its bounds hidden in rows."""
 
+import math
 from typing import NamedTuple
 
 import pyomo.environ as pyo
@@ -22,8 +23,10 @@ class Twin(NamedTuple):
             lower, upper = variable.bounds
             level = (twin.value - origin) / unit
             # Going back rounds, which must not take the point out of a function's domain.
-            for bound in (bound for bound in (lower, upper) if bound is not None):
-                level = bound if abs(level - bound) <= 1e-15 * (abs(origin / unit) + abs(bound)) else level
+            inside = min(
+                max(level, -math.inf if lower is None else lower), math.inf if upper is None else upper
+            )
+            level = inside if abs(level - inside) <= 1e-15 * (abs(origin / unit) + abs(inside)) else level
             variable.set_value(level, skip_validation=True)
 
 

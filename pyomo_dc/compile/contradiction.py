@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
-from pyomo_dc.algebra.feasibility import ROUNDING
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.compile.evaluation import size_of
 
-_UNIT_OF_A_LARGE_ROW = 1e-3  # of its size, so that a big M on a fixed binary hides little
+_EXACT = 1e-9  # relative, for data and fixed integers: loose enough for rounding, tight enough for a big M
 
 
 def contradictions(
@@ -32,14 +31,14 @@ def contradictions(
 
 
 def _allowance(constraint: Any) -> float:
-    """The rule for feasibility, with the fixed variables in the place of continuous ones."""
+    """Fixed continuous variables, and a side of up to one, may be off by the tolerance."""
     lower, body, upper = constraint.to_bounded_expression()
     members = list(identify_variables(constraint.expr))
     free = {id(variable): 0.0 for variable in members if not variable.fixed}
-    least = {id(variable): _unit(variable) for variable in members if variable.fixed}
-    parts = [part for part in (lower, body, upper) if part is not None]
-    worth = sum(size_of(part, free, least) for part in parts)
-    return TOLERANCE * min(worth, max(1.0, _UNIT_OF_A_LARGE_ROW * worth)) + ROUNDING * worth
+    inexact = (v for v in members if v.fixed and v.is_continuous() and v.value is not None)
+    errors = {id(v): TOLERANCE / _EXACT * max(abs(v.value), _unit(v)) for v in inexact}
+    sides = [size_of(side, free, errors) for side in (lower, upper) if side is not None]
+    return _EXACT * (size_of(body, free, errors) + sum(sides)) + TOLERANCE * min(1.0, *sides)
 
 
 def _unit(variable: Any) -> float:

@@ -29,6 +29,7 @@ class Scaling(Reduction):
     def __init__(self, problem: Problem, scales: Scales) -> None:
         super().__init__(problem)
         scales = scales.within(problem, _RESOLUTION)
+        scales = scales.centred_where_it_cancels(problem, problem.rounded(scales.origin))
         # An integer's unit says nothing of its size, for which the geometric middle of its range stands in.
         middle = np.sqrt(finite(problem.upper - problem.lower)) * problem.integer
         self.scales = scales = replace(scales, magnitude=np.maximum(scales.magnitude, middle))

@@ -168,6 +168,22 @@ def test_a_row_of_fixed_variables_is_judged_in_its_own_units(excess, expected):
     assert status(solve(m)) == expected
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_row_whose_far_variable_cancels_is_still_checked(unit):
+    m = model_with(n=(1e7, 1e7 + 2, pyo.Integers))
+    m.row = pyo.Constraint(expr=unit * pyo.tanh((m.n - 1e7) + 0.5 - (m.n - 1e7)) == -2 * unit)
+    assert status(solve(m)) == "infeasible"
+
+
+def test_a_far_variable_that_rows_pin_down_hides_no_violation():
+    m = model_with(x=(None, None), y=(0, 4))
+    m.pin = pyo.Constraint(expr=0.3 * m.x + 0.1 == 3e15)
+    m.row = pyo.Constraint(expr=1e-9 * abs(1e-9 * m.x - 1e7 + m.y) <= 1e-9)
+    m.cost = pyo.Objective(expr=-m.y)
+    solve(m, max_iter=1)
+    assert m.y.value <= 1 + 1e-6
+
+
 def parabola():
     m = model_with(n=(0, 5, pyo.Integers), x=(0, 9))
     m.n.value, m.x.value = 1, 1
