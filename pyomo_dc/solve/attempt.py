@@ -110,11 +110,11 @@ class Attempt:
         return Feasibility(replace(problem, rows=rows), self._scaling.units[: problem.size])
 
     def _review(self, has_stalled: bool) -> None:
-        """Scales wait for a stall, as a search's first points can be wild."""
+        """Scales wait for a stall or a bound, as a search's first points can be wild."""
         leader = self.context.pool.leader
         if self._far_bounds_that_matter() is not None:
             raise _Misscaled
-        if has_stalled and leader is not None and leader is not self._reviewed:
+        if (has_stalled or self.proof.has_a_claim) and leader is not None and leader is not self._reviewed:
             self._reviewed = leader
             if scales_shown(self._scaling, self.context.evaluate, leader) is not None:
                 raise _Misscaled

@@ -100,13 +100,20 @@ class SpatialBranchAndBound(BranchAndBound):
     # A proof ends the solve, so a tree that is about to finish gets most of the time.
     _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.6  # the factor on the share, and on the gap over one slice
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
+    _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
+    _WHEN_HOPELESS = 0.4  # with a gap of over 100%
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
         return not (self.context.structure.is_convex or self.context.task.convex_only)
 
     def present_share(self) -> float:
-        return super().present_share() * (self._WHEN_CLOSING if self._is_closing else 1.0)
+        share, context = super().present_share(), self.context
+        if self._is_closing:
+            return share * self._WHEN_CLOSING
+        if context.structure.nonconvex_rows and context.problem.free.sum() <= self._SMALL:
+            return share * self._WHEN_SMALL
+        return share * (self._WHEN_HOPELESS if self._last_gap > 1 and not self._is_proving else 1.0)
 
     def run_to_the_end(self) -> None:
         self._is_proving = True
