@@ -60,6 +60,10 @@ class Form:
     def coefficients(self) -> Iterator[float]:
         return chain(self.linear.values(), self.quadratic.values(), self.nodes.values())
 
+    def variables(self) -> Iterable[int]:
+        """Those outside the nodes."""
+        return chain(self.linear, *self.quadratic) if self.quadratic else self.linear
+
     def key(self) -> Hashable:
         """Equal for equal forms."""
         return self.constant, _items(self.linear), _items(self.quadratic), _items(self.nodes)
@@ -114,7 +118,7 @@ class Form:
 
 
 def _items(terms: dict[Key, float]) -> tuple[tuple[Key, float], ...]:
-    return tuple(sorted(terms.items())) if terms else ()
+    return tuple(sorted(terms.items()) if len(terms) > 1 else terms.items()) if terms else ()
 
 
 def _accumulate(target: dict[Key, float], source: dict[Key, float], weight: float) -> None:

@@ -1,19 +1,17 @@
-"""Fast values and derivatives: sparse arrays for the polynomial part, CasADi for the graph."""
+"""Fast values and derivatives: sparse arrays for the polynomial part, `node_sums` for the graph."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
-import casadi
 import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, stack_rows, sum_by
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.node_sums import ByCasadi, ByTape, node_sums
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.algebra.symbolic import symbolic, symbolic_with_sizes
 
 
 class Functions:
@@ -47,7 +45,7 @@ class Functions:
         if len(self._weight):
             values += sum_by(self._term_row, self._weight * x[self._first] * x[self._second], self.count)
         if self._node_forms:
-            values[self._node_rows] += self._node_values(x)[: len(self._node_rows)]
+            values[self._node_rows] += self._nodes.values(x)
         return values
 
     def sizes(self, x: Vector) -> Vector:
@@ -58,7 +56,7 @@ class Functions:
                 self._term_row, np.abs(self._weight * x[self._first] * x[self._second]), self.count
             )
         if self._node_forms:
-            sizes[self._node_rows] += self._node_values(x)[len(self._node_rows) :]
+            sizes[self._node_rows] += self._nodes.sizes(x)
         return sizes
 
     @cached_property
@@ -70,14 +68,14 @@ class Functions:
         rows = [entry_rows(self._matrix), self._term_row, self._term_row]
         columns = [self._matrix.indices, self._first, self._second]
         if self._node_forms:
-            rows.append(self._node_rows[self._node_jacobian.rows])
-            columns.append(self._node_jacobian.columns)
+            rows.append(self._node_rows[self._nodes.jacobian.rows])
+            columns.append(self._nodes.jacobian.columns)
         return Pattern(rows, columns, self.width)
 
     def jacobian_entries(self, x: Vector) -> Vector:
         parts = [self._matrix.data, self._weight * x[self._second], self._weight * x[self._first]]
         if self._node_forms:
-            parts.append(self._node_jacobian(x))
+            parts.append(self._nodes.jacobian.entries(x))
         return self.jacobian_pattern.gather(parts)
 
     def jacobian(self, x: Vector) -> csr_array:
@@ -90,31 +88,20 @@ class Functions:
         """The lower triangle."""
         rows, columns = [self._second], [self._first]
         if self._node_forms:
-            rows.append(self._node_hessian.rows)
-            columns.append(self._node_hessian.columns)
+            rows.append(self._nodes.hessian.rows)
+            columns.append(self._nodes.hessian.columns)
         return Pattern(rows, columns, self.width)
 
     def hessian_entries(self, x: Vector, multipliers: Vector) -> Vector:
         """Of Σ multiplierᵢ·functionᵢ."""
         parts = [self._weight * multipliers[self._term_row] * (1 + (self._first == self._second))]
         if self._node_forms:
-            parts.append(self._node_hessian(x, multipliers[self._node_rows]))
+            parts.append(self._nodes.hessian.entries(x, multipliers[self._node_rows]))
         return self.hessian_pattern.gather(parts)
 
-    def _compile(self, order: int) -> "_Compiled":
-        return _Compiled(*_derivative(self._graph, self._node_forms, self.width, order))
-
     @cached_property
-    def _node_values(self) -> "_Compiled":
-        return self._compile(0)
-
-    @cached_property
-    def _node_jacobian(self) -> "_Compiled":
-        return self._compile(1)
-
-    @cached_property
-    def _node_hessian(self) -> "_Compiled":
-        return self._compile(2)
+    def _nodes(self) -> ByCasadi | ByTape:
+        return node_sums(self._graph, self._node_forms, self.width)
 
 
 class Function:
@@ -143,34 +130,3 @@ class Pattern:
 
     def gather(self, parts: Sequence[Vector]) -> Vector:
         return sum_by(self._slots, np.concatenate(parts), len(self.rows))
-
-
-def _derivative(graph: Graph, forms: Sequence[Form], width: int, order: int) -> tuple[list[Any], Any]:
-    x = casadi.SX.sym("x", width)
-    if order == 0:
-        return [x], casadi.vertcat(*symbolic_with_sizes(graph, forms, x))
-    values = symbolic(graph, forms, x)
-    if order == 1:
-        return [x], casadi.jacobian(values, x)
-    multipliers = casadi.SX.sym("multipliers", len(forms))
-    return [x, multipliers], casadi.tril(casadi.hessian(casadi.dot(multipliers, values), x)[0])
-
-
-class _Compiled:
-    """A CasADi function called through its own buffers, which is ten times faster than by value."""
-
-    def __init__(self, inputs: list[Any], output: Any) -> None:
-        self._function = casadi.Function("f", inputs, [output])
-        self.rows, self.columns = (np.array(part, int) for part in output.sparsity().get_triplet())
-        self._inputs = [np.zeros(symbols.numel()) for symbols in inputs]
-        self._output = np.zeros(output.nnz())
-        self._buffer, self._run = self._function.buffer()
-        for slot, array in enumerate(self._inputs):
-            self._buffer.set_arg(slot, array.data)
-        self._buffer.set_res(0, self._output.data)
-
-    def __call__(self, *args: Vector) -> Vector:
-        for array, arg in zip(self._inputs, args, strict=True):
-            array[:] = arg
-        self._run()
-        return self._output.copy()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from pyomo_dc.algebra import operators
@@ -42,6 +43,11 @@ class Node(NamedTuple):
         return (factors[0], factors[1]) if is_product and all(f.is_affine for f in factors) else None
 
     @property
+    def is_square(self) -> bool:
+        """Of an affine form."""
+        return self.op == "power" and self.parameter == 2 and self.args[0].is_affine
+
+    @property
     def has_kink(self) -> bool:
         """Roots count, since norms are written with them."""
         return self.op in NONSMOOTH or (self.op == "power" and 0 < self.parameter < 1)
@@ -62,7 +68,10 @@ class Graph:
         self.widths: dict[int, float] = {}
         self.nodes: list[Node] = []
         self.depths: list[int] = []
+        self.children: list[tuple[int, ...]] = []  # the nodes in each node's arguments
+        self._variables: list[tuple[int, ...]] = []  # and the variables
         self._known: dict[Hashable, int] = {}
+        self._last_reachable: tuple[set[int], list[int]] = set(), []
 
     def __getitem__(self, index: int) -> Node:
         return self.nodes[index]
@@ -71,6 +80,7 @@ class Graph:
         """A graph with the same nodes, which can grow on its own."""
         other = Graph()
         other.nodes, other.depths, other._known = self.nodes.copy(), self.depths.copy(), self._known.copy()
+        other.children, other._variables = self.children.copy(), self._variables.copy()
         other.widths = self.widths
         return other
 
@@ -78,12 +88,14 @@ class Graph:
         return self.widths.get(j, 1.0)
 
     def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
-        keys = tuple(arg.key() for arg in args)
+        keys = tuple([arg.key() for arg in args])
         key = (op, parameter, tuple(sorted(keys)) if op == "product" else keys)  # type: ignore[type-var]
         index = self._known.setdefault(key, len(self.nodes))
         if index == len(self.nodes):
             self.nodes.append(Node(op, tuple(args), parameter))
-            self.depths.append(1 + max((self.depths[k] for arg in args for k in arg.nodes), default=0))
+            self.children.append(children := tuple([k for arg in args for k in arg.nodes]))
+            self._variables.append(tuple([j for arg in args for j in arg.variables()]))
+            self.depths.append(1 + max(map(self.depths.__getitem__, children), default=0))
         return Form.node(index)
 
     def power(self, base: Form, exponent: float) -> Form:
@@ -126,20 +138,21 @@ class Graph:
 
     def reachable(self, forms: Iterable[Form]) -> list[int]:
         """The nodes that the forms depend on, arguments first."""
-        found = {k for form in forms for k in form.nodes}
-        pending = list(found)
-        while pending:
-            for arg in self[pending.pop()].args:
-                fresh = arg.nodes.keys() - found
-                found |= fresh
-                pending.extend(fresh)
-        return sorted(found)
+        outermost, last = set().union(*[form.nodes for form in forms]), self._last_reachable
+        if outermost == last[0]:  # one large objective is asked about many times
+            return last[1].copy()
+        found = fresh = outermost.copy()
+        while fresh := set(chain.from_iterable(map(self.children.__getitem__, fresh))) - found:
+            found |= fresh
+        nodes = sorted(found)
+        if len(nodes) > len(last[1]) / 2:
+            self._last_reachable = outermost, nodes.copy()
+        return nodes
 
     def nonlinear_variables(self, forms: Sequence[Form]) -> set[int]:
         """The variables inside the quadratic terms and nodes of the forms."""
-        inner = [arg for k in self.reachable(forms) for arg in self[k].args]
-        found = {j for form in (*forms, *inner) for pair in form.quadratic for j in pair}
-        return found.union(*(arg.linear for arg in inner))
+        found = {j for form in forms for pair in form.quadratic for j in pair}
+        return found.union(chain.from_iterable(map(self._variables.__getitem__, self.reachable(forms))))
 
     def rewrite(self, forms: Sequence[Form], rule: Callable[[int, Node], Form | None]) -> list[Form]:
         """Replace each node by what `rule` returns for it, after its arguments. None keeps it."""

@@ -198,8 +198,13 @@ class Extension:
         self._rows: list[tuple[Form, float, float]] = []
 
     @property
-    def has_rows(self) -> bool:
-        return bool(self._rows)
+    def size(self) -> int:
+        return self.base.size + len(self._variables)
+
+    @property
+    def row_count(self) -> int:
+        """Of the new ones."""
+        return len(self._rows)
 
     def add_variable(
         self,

@@ -10,12 +10,31 @@ import casadi
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import stack_rows
+from pyomo_dc.algebra.arrays import Vector, stack_rows
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph, Node
 from pyomo_dc.algebra.kernels import KERNELS
 
 Symbols = Any  # a column of casadi.SX
+
+
+class Buffered:
+    """A CasADi function called through its own buffers, which is ten times faster than by value."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._inputs = [np.zeros(function.nnz_in(slot)) for slot in range(function.n_in())]
+        self._output = np.zeros(function.nnz_out(0))
+        self._buffer, self._run = function.buffer()
+        for slot, array in enumerate(self._inputs):
+            self._buffer.set_arg(slot, array.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __call__(self, *args: Vector) -> Vector:
+        for array, arg in zip(self._inputs, args, strict=True):
+            array[:] = arg
+        self._run()
+        return self._output.copy()
 
 
 def symbolic(graph: Graph, forms: Sequence[Form], x: Symbols) -> Symbols:
@@ -45,7 +64,7 @@ def _node_values(graph: Graph, forms: Sequence[Form], x: Symbols) -> tuple[Symbo
             stacked = [graph[k].args[slot] for slot in range(len(first.args)) for k in members]
             args = casadi.vertsplit(_combine(stacked, x, values, position), len(members))
             position.update({k: values.numel() + offset for offset, k in enumerate(members)})
-            values = casadi.vertcat(values, _operate(first, args))
+            values = casadi.vertcat(values, operate(first, args))
     return values, position
 
 
@@ -70,7 +89,7 @@ def _combine(forms: Sequence[Form], x: Symbols, values: Symbols, position: dict[
     return result + times(stack_rows(nodes, values.numel()), values)
 
 
-def _operate(node: Node, args: list[Symbols]) -> Symbols:
+def operate(node: Node, args: list[Symbols]) -> Symbols:
     match node.op:
         case "power":
             return args[0] ** node.parameter

@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem, Rows
+from pyomo_dc.backends.continuous import Continuous
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.nlp import load_driver
 from pyomo_dc.backends.protocol import Backend, Emphasis, Request, Settings
@@ -29,11 +30,16 @@ class SolverChoice:
     def scip_options(self) -> Mapping[str, Any]:
         return self.options if self.backend in ("auto", "scip") else {}
 
+    @property
+    def is_automatic(self) -> bool:
+        return self.backend == "auto" and not self.options
+
     def choose(self, problem: Problem, emphasis: Emphasis, seed: int) -> tuple[type[Backend], Settings]:
         name, _, argument = self.backend.partition(":")
-        if name == "auto":
-            name = "scip" if self.options else _automatic_choice(problem, emphasis)
-        return backend_class(name), Settings(self.options, argument, self.nlp_solver, seed, emphasis)
+        settings = Settings(self.options, argument, self.nlp_solver, seed, emphasis)
+        if self.is_automatic:
+            return _automatic_choice(problem, emphasis), settings
+        return backend_class("scip" if name == "auto" else name), settings
 
     def check(self, clock: Clock) -> None:
         """Raise now for a missing solver or a wrong option, whether or not this run would reach it."""
@@ -46,12 +52,14 @@ class SolverChoice:
                 backend.solve(Request(zero, zero, one, seconds=2.0))
 
 
-def _automatic_choice(problem: Problem, emphasis: Emphasis) -> str:
+def _automatic_choice(problem: Problem, emphasis: Emphasis) -> type[Backend]:
     """The measurements behind this are in docs/backends.md."""
+    if not problem.integer.any():
+        return Continuous
     if emphasis is not Emphasis.PROOF:  # SCIP has better points after a few nodes
-        return "scip"
+        return backend_class("scip")
     if problem.is_linear:
-        return "oa"
+        return backend_class("oa")
     ops = {problem.graph[k].op for k in problem.graph.reachable(problem.nonlinear_forms)}
     # Cuts are only as good as the convexity behind them, while SCIP checks for itself.
-    return "oa" if ops & {"exp", "log"} and Structure(problem).is_convex else "scip"
+    return backend_class("oa" if ops & {"exp", "log"} and Structure(problem).is_convex else "scip")

@@ -27,6 +27,7 @@ class Guard:
         self, kind: type[Backend], problem: Problem, settings: Settings, meter: Meter, failures: list[str]
     ) -> None:
         self.name, self.problem, self.clock = kind.__name__, problem, meter.clock
+        self.is_sharp = kind.is_sharp
         self._kind, self._settings, self._meter, self._failures = kind, settings, meter, failures
         self._backend: Backend | None = None
         when_tiny = _NLP_SECONDS if kind is Ipopt else _MIP_SECONDS if problem.integer.any() else _LP_SECONDS

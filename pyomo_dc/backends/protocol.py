@@ -80,6 +80,7 @@ class Backend(ABC):
     """
 
     stays_in_process: ClassVar[bool] = False  # else a large problem gets a process of its own
+    is_sharp: ClassVar[bool] = False  # else Ipopt refines the continuous part of an exact step
 
     @abstractmethod
     def __init__(self, problem: Problem, settings: Settings) -> None: ...

@@ -8,6 +8,7 @@ from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.dc.quadratic import Shape, quadratic_shape
+from pyomo_dc.dc.squares import as_squares
 
 Factors = dict[Hashable, tuple[Form, float]]  # bases and their exponents
 
@@ -20,7 +21,8 @@ class Curvature:
         self._nodes: dict[int, Shape] = {}
 
     def of(self, form: Form) -> Shape:
-        return self.termwise(self.rearranged(form))
+        shape = self.termwise(form)
+        return shape if shape or not form.nodes else self.termwise(self.rearranged(form))
 
     def rearranged(self, form: Form) -> Form:
         """The form multiplied out if that reveals a shape, as in x·y + (x − y)²."""
@@ -39,17 +41,27 @@ class Curvature:
         """The shape that each node and each quadratic block has on its own."""
         shape = Shape.AFFINE
         for k, weight in form.nodes.items():
-            shape &= self.node(k).times(weight)
+            if (own := self.node(k).times(weight)) is not shape and not (shape := shape & own):
+                break
         return shape & quadratic_shape(form.quadratic) if shape and form.quadratic else shape
 
     def node(self, k: int) -> Shape:
-        if k not in self._nodes:
+        if k not in self._nodes and self._is_plainly_convex(k):
+            self._nodes[k] = Shape.CONVEX
+        elif k not in self._nodes:
             # A deep node is taken from the inside out, to spare Python's stack.
             for j in self.graph.reachable([Form.node(k)]) if self.graph.depths[k] > 20 else [k]:
                 if j not in self._nodes:
                     node = self.graph[j]
                     self._nodes[j] = self._composition(node) or self._entropy(node) or self._monomial(j)
         return self._nodes[k]
+
+    def _is_plainly_convex(self, k: int) -> bool:
+        """A short cut for the bulk of a model with data: squares, norms and absolute values."""
+        node = self.graph[k]
+        if node.op == "power" and node.parameter == 0.5 and self.graph.depths[k] == 2:
+            return as_squares(self.graph, k) is not None
+        return node.is_square or (node.op == "abs" and node.args[0].is_affine)
 
     def _composition(self, node: Node) -> Shape:
         if node.is_maximum:

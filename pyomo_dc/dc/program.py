@@ -9,10 +9,14 @@ tangent. What stays is `convex`, which never changes, so a back end loads it onc
     minimise    g(x) − ⟨y, x⟩ + Σ τₖ·(overₖ + underₖ)
     subject to  the hard rows,  gₖ(x) ≤ levelₖ,
                 lowerₖ ≤ levelₖ + tangentₖ(x) − overₖ + underₖ ≤ upperₖ      (the step's cuts)
+
+Where a split keeps convex terms (`pieces.py`), tangents are taken in z = (x, terms), and `convex` has a
+variable above each term.
 """
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +25,12 @@ from scipy.sparse import csr_array, vstack
 from pyomo_dc.algebra.arrays import Vector, largest, stack_rows, widen
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function, Functions
+from pyomo_dc.algebra.graph import NONSMOOTH
 from pyomo_dc.algebra.kernels import KERNELS
+from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.points import at_worst
 from pyomo_dc.algebra.problem import OBJECTIVE, Cuts, Extension, Problem, Rows
+from pyomo_dc.dc.active import ActivePieces, Choice, each_term
 from pyomo_dc.dc.smoothing import Smoothing, smoothed
 from pyomo_dc.dc.split import Split
 from pyomo_dc.dc.structure import Structure
@@ -46,7 +53,7 @@ class SoftRow(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """h(x) ≈ height + ⟨y, x⟩, and the soft rows' linearised parts ≈ heights + slopes·x."""
+    """h(x) ≈ height + ⟨y, z⟩, and the soft rows' linearised parts ≈ heights + slopes·z."""
 
     y: Vector
     height: float
@@ -58,19 +65,25 @@ class Tangent(NamedTuple):
         """By more than a small move along a smooth function explains."""
         if other is None:
             return False
-        mine, theirs = (np.concatenate([t.y, t.slopes.data]) for t in (self, other))
-        return largest(mine - theirs) > _SAME_SLOPE * (_SAME_SLOPE + largest(mine))
+        change = max(largest(self.y - other.y), largest((self.slopes - other.slopes).data))
+        return change > _SAME_SLOPE * (_SAME_SLOPE + max(largest(self.y), largest(self.slopes.data)))
 
 
 class DCProgram:
     def __init__(self, problem: Problem, objective: Split, hard: Extension, soft: list[SoftRow]) -> None:
         graph, n = problem.graph, problem.size
-        self.problem = problem
+        self.problem, self.objective, self._soft = problem, objective, soft
+        self.hard = hard.build()  # with the linear and convex rows alone
         self.is_hard = np.ones(len(problem.rows), dtype=bool)
         self.is_hard[[row.row for row in soft]] = False
         self.g = Function(graph, objective.g, n)
         self.h = Function(graph, objective.h - objective.rest, n)
         splits = [objective, *(row.split for row in soft)]
+        self.terms = Form(
+            quadratic={pair: 1.0 for split in splits for pair in split.terms.quadratic},
+            nodes={k: sign for split in splits for k, sign in split.terms.nodes.items()},
+        )
+        self._width = n + self.terms.size
         linearised = [form for split in splits for form in (split.h, split.rest)]
         self.linearised = problem.mask(graph.nonlinear_variables(linearised))
         # A smoothed g is larger than the true one, so its subproblem proves nothing.
@@ -78,24 +91,35 @@ class DCProgram:
         self.is_the_problem = not (soft or self.linearised.any() or self.is_smoothed)
         # Tangents of a rest term can err on either side, so its variables need a trust region.
         self.untrusted = problem.mask(graph.nonlinear_variables([split.rest for split in splits]))
-        self.has_kinks = any(graph[k].has_kink for k in graph.reachable(linearised))
+        nodes = [graph[k] for k in graph.reachable(linearised)]
+        self.has_kinks = any(node.has_kink for node in nodes)
+        self.has_maxima = any(node.op in NONSMOOTH for node in nodes)
 
         self._lower, self._upper, self._tolerance = np.array([row[2:] for row in soft]).reshape(-1, 3).T
         kept = [row.split.g.nonlinear_part() for row in soft]
         self._kept = Functions.of(graph, kept, n)
-        self._moving = Functions.of(graph, [s.g.affine_part() - s.h + s.rest for s in splits[1:]], n)
-        helpers = []
-        for form in kept:
-            level = Form() if form.is_constant else hard.add_variable()
-            if not form.is_constant:
-                hard.add_row(form - level, upper=0)
-            helpers.append(level)
+        self._moving_forms = [s.g.affine_part() - s.h + s.rest for s in splits[1:]]
+        self._moving = Functions.of(graph, self._moving_forms, n)
         self._has_level = np.array([not form.is_constant for form in kept], dtype=bool)
-        self._first_slack = n + int(self._has_level.sum())
-        helpers = [level - hard.add_variable(lower=0) + hard.add_variable(lower=0) for level in helpers]
-        self._epigraph = Epigraph(hard.build(objective.g))
-        self.convex = self._epigraph.problem
-        self._helpers = stack_rows([form.linear for form in helpers], self.convex.size)
+        self._first_slack = self._width + int(self._has_level.sum())
+
+    @property
+    def convex(self) -> Problem:
+        return self._convex_and_helpers[0].problem
+
+    @cached_property
+    def pieces(self) -> ActivePieces:
+        """Of the objective, g aside."""
+        form = self.objective.rest - self.objective.h
+        return ActivePieces(self.problem.graph, [form], self.problem.size, self.terms)
+
+    @cached_property
+    def row_pieces(self) -> ActivePieces | None:
+        """Of the soft rows that keep terms, with zero for the others."""
+        if not any(keeps := [bool(row.split.terms.size) for row in self._soft]):
+            return None
+        forms = [form if keep else Form() for form, keep in zip(self._moving_forms, keeps, strict=True)]
+        return ActivePieces(self.problem.graph, forms, self.problem.size, self.terms)
 
     @property
     def soft_count(self) -> int:
@@ -108,37 +132,40 @@ class DCProgram:
 
     def violations(self, x: Vector, tangent: Tangent | None = None) -> Vector:
         """Of the soft rows, or of their models. Zero within a small part of the tolerance."""
-        moving = self._moving(x) if tangent is None else tangent.heights + tangent.slopes @ x
+        moving = (
+            self._moving(x) if tangent is None else tangent.heights + tangent.slopes @ self._with_terms(x)
+        )
         value = self._kept(x) + moving
         excess = np.maximum(self._lower - value, value - self._upper)
         return np.where(excess <= self._tolerance / 2, 0.0, excess)
 
     def merit(self, x: Vector, tau: Vector, tangent: Tangent | None = None) -> float:
         """The penalised objective; with a tangent, the subproblem's model of it."""
-        h = self.h(x) if tangent is None else tangent.height + float(tangent.y @ x)
+        h = self.h(x) if tangent is None else tangent.height + float(tangent.y @ self._with_terms(x))
         g = self.g(x)
         value = at_worst(g - h, abs(g) + abs(h)) + (
             float(tau @ self.violations(x, tangent)) if self.soft_count else 0.0
         )
         return float(value) if math.isfinite(value) else math.inf
 
-    def tangent(self, x: Vector, rng: np.random.Generator) -> Tangent | None:
+    def tangent(self, x: Vector, rng: np.random.Generator, choice: Choice | None = None) -> Tangent | None:
         """At x; or, where a slope is infinite, undefined or too steep, at a point nearby."""
         is_true = True
         for nudge in _NUDGES:
-            z = x + nudge * (rng.uniform(*self.problem.finite_box(1.0, x)) - x) if nudge else x
-            y, slopes = self.h.gradient(z), self._moving.jacobian(z)
-            tangent = Tangent(y, self.h(z) - float(y @ z), slopes, self._moving(z) - slopes @ z, is_true)
+            at = x + nudge * (rng.uniform(*self.problem.finite_box(1.0, x)) - x) if nudge else x
+            y, slopes, z = self._y(at, choice), self._row_slopes(at), self._with_terms(at)
+            tangent = Tangent(y, self.h(at) - float(y @ z), slopes, self._moving(at) - slopes @ z, is_true)
             is_finite = math.isfinite(tangent.height) and np.isfinite(tangent.heights).all()
-            if is_finite and max(largest(y), largest(slopes.data)) < STEEPEST * (1 + largest(z)):
+            if is_finite and max(largest(y), largest(slopes.data)) < STEEPEST * (1 + largest(at)):
                 return tangent
             is_true = not (nudge or is_finite)
         return None
 
-    def cost(self, tangent: Tangent, tau: Vector) -> Vector:
+    def cost(self, tangent: Tangent, tau: Vector, bias: Vector | float = 0.0) -> Vector:
         """The linear cost to add to the objective of `convex`."""
         cost = np.zeros(self.convex.size)
         cost[: len(tangent.y)] = -tangent.y
+        cost[: self.problem.size] += bias
         cost[self._first_slack :][: 2 * len(tau)] = np.repeat(tau, 2)
         return cost
 
@@ -146,7 +173,7 @@ class DCProgram:
         """The soft rows' models and, for a linear objective, a `ceiling` on its value."""
         if not self.soft_count:
             return None
-        matrix = widen(tangent.slopes, self.convex.size) + self._helpers
+        matrix = widen(tangent.slopes, self.convex.size) + self._convex_and_helpers[1]
         cuts = Cuts(matrix, self._lower - tangent.heights, self._upper - tangent.heights)
         if ceiling == math.inf:
             return cuts
@@ -158,10 +185,54 @@ class DCProgram:
 
     def lift(self, x: Vector, tangent: Tangent) -> Vector:
         """x with the values that the helper variables of `convex` take there."""
-        kept = self._kept(x)
-        value = kept + tangent.heights + tangent.slopes @ x
+        kept, z = self._kept(x), self._with_terms(x)
+        value = kept + tangent.heights + tangent.slopes @ z
         slacks = np.maximum(np.column_stack([value - self._upper, self._lower - value]), 0.0)
-        return self._epigraph.forward(np.concatenate([x, kept[self._has_level], slacks.ravel()]))
+        return self._convex_and_helpers[0].forward(np.concatenate([z, kept[self._has_level], slacks.ravel()]))
+
+    def _y(self, x: Vector, choice: Choice | None) -> Vector:
+        if choice is None and not self.objective.terms.size:
+            return np.pad(self.h.gradient(x), (0, self.terms.size)) if self.terms.size else self.h.gradient(x)
+        return -self.pieces.value_and_slopes(x, choice or Layer.slopes)[1]
+
+    def _row_slopes(self, x: Vector) -> csr_array:
+        slopes = (
+            widen(self._plain_rows.jacobian(x), self._width) if self.terms.size else self._moving.jacobian(x)
+        )
+        return slopes if self.row_pieces is None else slopes + self.row_pieces.slopes(x)
+
+    def _with_terms(self, x: Vector) -> Vector:
+        if not self.terms.size:
+            return x
+        # A term that a tape lacks is zero there.
+        values = [pieces.with_terms(x) for pieces in (self.pieces, self.row_pieces) if pieces is not None]
+        return values[0] if len(values) == 1 else np.where(values[0] != 0, *values)
+
+    @cached_property
+    def _plain_rows(self) -> Functions:
+        """The moving parts of the soft rows that keep no terms, with zero for the others."""
+        each = zip(self._moving_forms, self._soft, strict=True)
+        forms = [Form() if row.split.terms.size else form for form, row in each]
+        return Functions.of(self.problem.graph, forms, self.problem.size)
+
+    @cached_property
+    def _convex_and_helpers(self) -> tuple[Epigraph, csr_array]:
+        """Built on first use, as steps in closed form never need it. Helpers are the levels and slacks."""
+        extension = Extension(self.hard)
+
+        def above(form: Form) -> Form:
+            extension.add_row(form - (level := extension.add_variable()), upper=0)
+            return level
+
+        for term in each_term(self.terms):
+            above(term)
+        kept = [row.split.g.nonlinear_part() for row in self._soft]
+        levels = [Form() if form.is_constant else above(form) for form in kept]
+        helpers = [
+            level - extension.add_variable(lower=0) + extension.add_variable(lower=0) for level in levels
+        ]
+        epigraph = Epigraph(extension.build(self.objective.g))
+        return epigraph, stack_rows([form.linear for form in helpers], epigraph.problem.size)
 
 
 def full_program(
@@ -173,12 +244,12 @@ def full_program(
     g, h = split.g, split.h
     if smoothing is not None:
         g = smoothed(g, structure.curvature.ranges, smoothing.kernel, smoothing.mu_g)
-        h = smoothed(h, structure.curvature.ranges, smoothing.kernel, smoothing.mu_h)
+        h = smoothed(h, structure.curvature.ranges, smoothing.kernel, smoothing.mu_h, kept=split.terms.nodes)
     if np.any(rho):
         halves = (problem.free * rho / 2).tolist()
         bowl = Form(quadratic={(j, j): half for j, half in enumerate(halves) if half})
         g, h = g + bowl, h + bowl
-    return _program(structure, Split(g, h, split.rest), light_rows=False)
+    return _program(structure, replace(split, g=g, h=h), light_rows=False)
 
 
 def light_program(structure: Structure) -> DCProgram:
@@ -218,6 +289,6 @@ def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProg
         if side.is_convex:
             hard.add_row(side.body, upper=side.limit)
         else:
-            split = structure.full_split(side.row, side.body)
+            split = (structure.tight_split if light_rows else structure.full_split)(side.row, side.body)
             soft.append(SoftRow(side.row, split, -math.inf, side.limit, rows.tolerance[side.row]))
     return DCProgram(problem, objective, hard, soft)

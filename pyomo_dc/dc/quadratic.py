@@ -14,6 +14,8 @@ from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form, Pair
 from pyomo_dc.algebra.graph import Graph
 
+# Eigenvectors are dense, so larger blocks would make subproblems that no back end finishes.
+LARGEST_EIGEN_SPLIT = 30
 _ROUNDING = 1e-11  # relative to the diagonal: what rounding can do to a zero eigenvalue
 _LARGEST_DENSE = 600
 _MOST_FACTORING_WORK = 2e9
@@ -26,8 +28,9 @@ class Shape(Flag):
     AFFINE = CONVEX | CONCAVE
 
     def times(self, weight: float) -> "Shape":
-        is_flipped = weight < 0 and self in (Shape.CONVEX, Shape.CONCAVE)
-        return self ^ Shape.AFFINE if is_flipped else self
+        if weight >= 0:
+            return self
+        return Shape.CONCAVE if self is Shape.CONVEX else Shape.CONVEX if self is Shape.CONCAVE else self
 
 
 class Block:
@@ -56,16 +59,22 @@ class Block:
             return Shape.CONVEX.times(sign)
         return Shape.UNKNOWN
 
+    def axes(self) -> list[tuple[float, Form]]:
+        """The eigenvalues that are not zero, each with its axis: the block is Σ value·axis²."""
+        if len(self.variables) == 1:
+            return [(weight, Form.variable(j)) for (j, _), weight in self.terms.items()]
+        values, vectors = np.linalg.eigh(self.matrix.toarray())
+        return [
+            (value, Form(0.0, {j: a for j, a in zip(self.variables, vector, strict=True) if abs(a) > 1e-15}))
+            for value, vector in zip(values.tolist(), vectors.T.tolist(), strict=True)
+            if abs(value) > 1e-14 * np.abs(values).max()
+        ]
+
     def eigen_split(self, graph: Graph) -> tuple[Form, Form]:
         """g and h as sums of squares, from the positive and the negative eigenvalues."""
-        values, vectors = np.linalg.eigh(self.matrix.toarray())
         g, h = Form(), Form()
-        for value, vector in zip(values.tolist(), vectors.T.tolist(), strict=True):
-            if abs(value) > 1e-14 * np.abs(values).max():
-                axis = Form(
-                    0.0, {j: a for j, a in zip(self.variables, vector, strict=True) if abs(a) > 1e-15}
-                )
-                (g if value > 0 else h).add(graph.power(axis, 2), abs(value))
+        for value, axis in self.axes():
+            (g if value > 0 else h).add(graph.power(axis, 2), abs(value))
         return g, h
 
     def concave_shift(self) -> Vector:
@@ -93,6 +102,13 @@ def blocks(terms: Mapping[Pair, float]) -> list[Block]:
     for pair, weight in terms.items():
         grouped[find(pair[0])][pair] = weight
     return [Block(block) for block in grouped.values()]
+
+
+def hessian_of(form: Form, size: int) -> csr_array:
+    """Of its quadratic terms."""
+    first, second = np.array(list(form.quadratic), dtype=int).reshape(-1, 2).T
+    half = csr_array((list(form.quadratic.values()), (first, second)), shape=(size, size), dtype=float)
+    return csr_array(half + half.T)
 
 
 def quadratic_shape(terms: Mapping[Pair, float]) -> Shape:

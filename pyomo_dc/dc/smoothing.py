@@ -1,6 +1,6 @@
 """Smoothing of abs, max and min (Section 5 of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pyomo_dc.algebra.form import Form
@@ -31,10 +31,15 @@ class Smoothing:
         return self.starting_at(self.kernel, self.gamma * self.mu_g, self.gamma * self.mu_h, self.gamma)
 
 
-def smoothed(form: Form, ranges: Ranges, kernel: str, mu: float) -> Form:
-    """The form with max(a, b) replaced by b + Φ(a − b, μ), and |t| by the same of max(t, −t)."""
+def smoothed(form: Form, ranges: Ranges, kernel: str, mu: float, kept: Collection[int] = ()) -> Form:
+    """The form with max(a, b) replaced by b + Φ(a − b, μ), and |t| by the same of max(t, −t).
+
+    The `kept` nodes stay exact.
+    """
 
     def rule(k: int, node: Node) -> Form | None:
+        if k in kept:
+            return Form.node(k)
         if node.op == "abs":
             sign = ranges.of(ranges.graph[k].args[0]).sign
             return (

@@ -9,20 +9,22 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import NONSMOOTH, Node
 from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.dc.curvature import Curvature
-from pyomo_dc.dc.quadratic import Block, Shape, blocks
+from pyomo_dc.dc.quadratic import LARGEST_EIGEN_SPLIT, Block, Shape, blocks
 
-# Eigenvectors are dense, so larger blocks would make subproblems that no back end finishes.
-_LARGEST_EIGEN_SPLIT = 30
 _LONGEST_SPLIT_MAXIMUM = 100  # its split grows with the square of its length
 
 
 @dataclass
 class Split:
-    """A function as g − h + rest, with g and h convex. `tally` counts where its terms went."""
+    """A function as g − h + rest, with g and h convex. `tally` counts where its terms went.
+
+    If there are `terms`, h is convex in x and these together, though not in x alone.
+    """
 
     g: Form = field(default_factory=Form)
     h: Form = field(default_factory=Form)
     rest: Form = field(default_factory=Form)
+    terms: Form = field(default_factory=Form)
     tally: Counter[str] = field(default_factory=Counter)
 
     def add(self, g: Form, h: Form, weight: float = 1.0) -> None:
@@ -91,7 +93,7 @@ class Splitter:
         return split
 
     def _block(self, block: Block, on_binaries: bool) -> tuple[Form, Form]:
-        if len(block.variables) <= _LARGEST_EIGEN_SPLIT:
+        if len(block.variables) <= LARGEST_EIGEN_SPLIT:
             return block.eigen_split(self.graph)
         shift = dict(zip(block.variables, block.concave_shift().tolist(), strict=True))
         squares = Form(quadratic={(j, j): d for j, d in shift.items()}).pruned()

@@ -10,6 +10,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import NONSMOOTH
 from pyomo_dc.algebra.problem import OBJECTIVE, Problem
 from pyomo_dc.dc.curvature import Curvature
+from pyomo_dc.dc.pieces import PieceFinder
 from pyomo_dc.dc.quadratic import Shape, blocks
 from pyomo_dc.dc.split import Split, Splitter
 
@@ -32,6 +33,7 @@ class Structure:
         self.declared = problem.splits
         self.curvature = Curvature(self.problem.ranges())
         self.splitter = Splitter(self.curvature, problem.binary)
+        self._find_pieces = PieceFinder(self.curvature)
 
     @cached_property
     def sides(self) -> list[Side]:
@@ -50,22 +52,51 @@ class Structure:
         graph = self.problem.graph
         return any(graph[k].op in NONSMOOTH for k in graph.reachable([form]))
 
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Of abs, max and the like, or of a norm."""
+        graph = self.problem.graph
+        nodes = (graph[k] for k in graph.reachable(self.problem.nonlinear_forms))
+        return any(node.op in NONSMOOTH or (node.has_kink and not node.args[0].linear) for node in nodes)
+
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""
-        if row in self.declared:
-            return Split(body + self.declared[row], self.declared[row])
-        return self.splitter.split(body)
+        return self._declared_split(row, body) if row in self.declared else self.tight_split(row, body)
+
+    def tight_split(self, row: int, body: Form) -> Split:
+        """The same, but one that keeps the active pieces comes first, even before the user's."""
+        if (split := self._by_pieces(row, body)) is not None:
+            return split
+        return self._declared_split(row, body) if row in self.declared else self.splitter.split(body)
 
     def light_objective(self) -> Split:
         """A split whose g has only what is convex as it stands and is not on binaries alone."""
         objective, binary = self.problem.objective, self.problem.binary
         if self.is_nonsmooth(objective):
-            return self.full_split(OBJECTIVE, objective)
+            return self.tight_split(OBJECTIVE, objective)
+        if (split := self._by_pieces(OBJECTIVE, objective)) is not None:
+            return split
         if not binary[list(self.problem.graph.nonlinear_variables([objective]))].all():
             split = self.splitter.sort(objective)
             on_binaries = Form.total(b.form for b in blocks(split.g.quadratic) if binary[b.variables].all())
             return Split(split.g - on_binaries, split.h, split.rest + on_binaries)
         return Split(objective.affine_part(), Form(), objective.nonlinear_part())
+
+    def _declared_split(self, row: int, body: Form) -> Split:
+        return Split(body + self.declared[row], self.declared[row])
+
+    def _by_pieces(self, row: int, body: Form) -> Split | None:
+        """Smooth functions, such as log(1 + r²), only where that makes each step cheap and safe."""
+        is_smooth = not self.is_nonsmooth(body)
+        if is_smooth and (row != OBJECTIVE or self.problem.discrete.any() or self.nonconvex_rows):
+            return None
+        if (pieces := self._find_pieces(body)) is None:
+            return None
+        split = self.splitter.split(pieces.others)
+        if not split.rest.is_constant and (is_smooth or row in self.declared):
+            return None
+        split.tally["concave"] += pieces.concave.size
+        return replace(split, h=split.h - pieces.concave, terms=pieces.terms)
 
     def _sides(self, i: int) -> Iterator[Side]:
         rows = self.problem.rows

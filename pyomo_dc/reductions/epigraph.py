@@ -5,6 +5,7 @@ place. In a convex problem that holds for every abs, max and sum_largest.
 """
 
 import math
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +20,16 @@ from pyomo_dc.reductions.reduction import Reduction
 
 
 class Epigraph(Reduction):
-    def __init__(self, problem: Problem) -> None:
+    """Of every node that allows it, or `only` of these."""
+
+    def __init__(self, problem: Problem, only: Collection[int] | None = None) -> None:
         super().__init__(problem)
-        self._graph, self._extension = problem.graph, Extension(problem)
-        if not any(node.op in ("abs", "product") or node.is_maximum for node in problem.graph.nodes):
+        self._graph, self._extension, self._only = problem.graph, Extension(problem), only
+        nodes = map(
+            problem.graph.__getitem__,
+            problem.graph.reachable(problem.nonlinear_forms) if only is None else only,
+        )
+        if not any(node.op in ("abs", "product") or node.is_maximum for node in nodes):
             return
         self._ranges = problem.ranges()
         self._directions = directions(problem, self._ranges)
@@ -41,6 +48,8 @@ class Epigraph(Reduction):
         return Functions.of(self._graph, self._extension.definitions, self.original.size)
 
     def _lower(self, k: int, node: Node) -> Form | None:
+        if self._only is not None and k not in self._only:
+            return None
         if node.op == "abs" and (sign := self._ranges.of(self._graph[k].args[0]).sign):
             return node.args[0] * sign
         if self._directions[k] == {DOWN} and (logarithm := self._logarithm(k)) is not None:

@@ -3,70 +3,42 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, entry_rows
-from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.interval import Interval
-from pyomo_dc.algebra.problem import Extension, Problem
+from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.reductions.reduction import Reduction, Solution
+from pyomo_dc.reductions.substitution import Substitution, is_always_within, solved_for
 
 
-class ObjectiveVariables(Reduction):
+class ObjectiveVariables(Substitution):
     """min c·v subject to a·v + f(x) = b becomes min c·(b − f(x))/a.
 
     As a row, the equality would be nonconvex even for a convex f. The bounds of v become its sides, unless
-    they always hold. v keeps its place, fixed. Variables in `kept` stay free.
+    they always hold. Variables in `kept` stay free.
     """
 
     def __init__(self, problem: Problem, kept: Mask) -> None:
         super().__init__(problem)
-        self.definitions: dict[int, Form] = {}  # each may use those after it
         ranges, removable = problem.ranges(), ~(problem.integer | kept)
         while found := dict(_defining_rows(self.problem, removable)):
             removable[list(found)] = False
             self.problem = self._substituted(self.problem, found, ranges)
 
-    def backward(self, solution: Solution) -> Solution:
-        x, removed = solution.x.copy(), list(self.definitions)
-        for _ in removed:
-            previous, x[removed] = x[removed], self._values(x)
-            if np.array_equal(previous, x[removed]):
-                break
-        return replace(solution, x=x)
-
-    @cached_property
-    def _values(self) -> Functions:
-        return Functions.of(self.problem.graph, list(self.definitions.values()), self.problem.size)
-
     def _substituted(self, problem: Problem, defining_rows: dict[int, int], ranges: Ranges) -> Problem:
-        rows, objective, extension = problem.rows, problem.objective * 1.0, Extension(problem)
-        stays, bounding = np.ones(len(rows), dtype=bool), []
+        rows, objective, used = problem.rows, problem.objective * 1.0, {}
         for v, i in defining_rows.items():
-            body, bounds = rows.body(i), ranges.variable(v)
-            weight = body.linear[v]
-            side = float(rows.lower[i] if objective.linear[v] * weight > 0 else rows.upper[i])
+            body = rows.body(i)
+            side = float(rows.lower[i] if objective.linear[v] * body.linear[v] > 0 else rows.upper[i])
             if math.isinf(side):  # minimising pushes v away from the row
                 continue
-            definition = (Form(side, {v: weight}) - body) * (1 / weight)
-            if not _always_within(definition, bounds, ranges):
-                if rows.lower[i] != rows.upper[i]:  # a bound could stop v before the row does
-                    continue
-                rest = side - bounds * weight
-                extension.add_row(body - Form(0.0, {v: weight}), rest.lower, rest.upper)
-                bounding.append(i)
-            self.definitions[v], stays[i] = definition, False
-            objective.add(definition, objective.linear.pop(v))
-        reduced = extension.build(objective.pruned(), rows.select(np.flatnonzero(stays)))
-        origin = np.append(rows.origin[stays], rows.origin[bounding])
-        lower, upper = problem.box_fixing(
-            problem.mask(set(self.definitions)), problem.rounded(np.zeros(problem.size))
-        )
-        return replace(reduced, rows=replace(reduced.rows, origin=origin), lower=lower, upper=upper)
+            definition = solved_for(v, body, side)
+            # With an inequality, a bound could stop v before the row does.
+            if rows.lower[i] == rows.upper[i] or is_always_within(definition, ranges.variable(v), ranges):
+                self.definitions[v], used[v] = definition, (i, side)
+                objective.add(definition, objective.linear.pop(v))
+        return self._without_rows(replace(problem, objective=objective.pruned()), used, ranges)
 
 
 def _defining_rows(problem: Problem, removable: Mask) -> Iterator[tuple[int, int]]:
@@ -82,8 +54,3 @@ def _defining_rows(problem: Problem, removable: Mask) -> Iterator[tuple[int, int
         entries &= ~problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))[matrix.indices]
         rows, first = np.unique(row_of_entry[entries], return_index=True)
         yield from zip(matrix.indices[entries][first].tolist(), rows.tolist(), strict=True)
-
-
-def _always_within(form: Form, bounds: Interval, ranges: Ranges) -> bool:
-    is_free = math.isinf(bounds.lower) and math.isinf(bounds.upper)
-    return is_free or ranges.of(form).within(bounds)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node, substitute
+from pyomo_dc.algebra.graph import Node, substitute
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.scales import Scales
 
@@ -27,25 +27,31 @@ class Rewriter:
     """Called with a form of `problem`, it gives the same function as a form of `graph`."""
 
     def __init__(self, problem: Problem, scales: Scales, units: Vector) -> None:
-        self.graph, self.magnitudes = Graph(), scales.magnitude / units
+        self.magnitudes = scales.magnitude / units
         self._magnitudes: list[float] = self.magnitudes.tolist()
         changed = np.flatnonzero((units != 1) | (scales.origin != 0)).tolist()
         self._variables = {j: Form(float(scales.origin[j]), {j: float(units[j])}) for j in changed}
-        self._nodes: dict[int, Form] = {}
-        self._sizes: list[float] = []  # of the new nodes
+        self._nodes: dict[int, Form] = {}  # those that have changed
+        self._sizes: dict[int, float] = {}
         old, ranges = problem.graph, problem.ranges()
+        self.graph = old.copy()
+        self.graph.widths = {}
         for k in old.reachable([*problem.nonlinear_forms, *problem.splits.values()]):
-            node = old[k]._replace(args=tuple(map(self, old[k].args)))
+            node = Node(old[k].op, tuple(map(self, old[k].args)), old[k].parameter)
             if node.op == "exp":
                 reach = ranges.of(old[k].args[0])
                 self._nodes[k] = self._exp(
                     node.args[0], min(max(scales.exponents.get(k, 0.0), reach.lower), reach.upper)
                 )
+                continue
+            sizes = [self._size(arg) or 1.0 for arg in node.args]
+            if node.op != "product" and _is_workable(node, sizes) and node == old[k]:
+                self._sizes[k] = _value_size(node, sizes)
             else:
-                self._nodes[k] = self._node(node)
+                self._nodes[k] = self._node(node, sizes)
 
     def __call__(self, form: Form) -> Form:
-        if not self._variables:
+        if self._variables.keys().isdisjoint(form.variables()):
             return substitute(form, self._nodes)
         result = Form(form.constant)
         for j, weight in form.linear.items():
@@ -56,7 +62,7 @@ class Rewriter:
             else:
                 result.quadratic[i, j] = weight
         for k, weight in form.nodes.items():
-            result.add(self._nodes[k], weight)
+            result.add(self._nodes.get(k) or Form.node(k), weight)
         return result.pruned()
 
     def term_sizes(self, form: Form) -> list[float]:
@@ -70,30 +76,37 @@ class Rewriter:
         return self._variables.get(j) or Form.variable(j)
 
     def _size(self, form: Form) -> float:
-        return max([abs(form.constant), *self.term_sizes(form)])
+        size, of = abs(form.constant), self._magnitudes
+        for j, weight in form.linear.items():
+            size = max(size, abs(weight) * of[j])
+        for (i, j), weight in form.quadratic.items():
+            size = max(size, abs(weight) * of[i] * of[j])
+        for k, weight in form.nodes.items():
+            size = max(size, abs(weight) * self._node_size(k))
+        return size
 
     def _node_size(self, k: int) -> float:
-        for node in self.graph.nodes[len(self._sizes) : k + 1]:
-            self._sizes.append(_value_size(node, [self._size(arg) for arg in node.args]))
+        if k not in self._sizes:
+            self._sizes[k] = _value_size(self.graph[k], [self._size(arg) for arg in self.graph[k].args])
         return self._sizes[k]
 
     def _exp(self, arg: Form, typical: float) -> Form:
         offset = round(typical) if _WORKABLE_EXPONENT < abs(typical) < _LARGEST_OFFSET else 0
         return self.graph.apply("exp", [arg - offset]) * math.exp(offset)
 
-    def _node(self, node: Node) -> Form:
-        graph, (op, args, parameter) = self.graph, node
-        sizes = [self._size(arg) or 1.0 for arg in args]
-        if op == "log" and not is_within(sizes[0], WORKABLE_VARIABLE):
+    def _node(self, node: Node, sizes: list[float]) -> Form:
+        graph, (op, args, parameter), is_workable = self.graph, node, _is_workable(node, sizes)
+        if op == "log" and not is_workable:
             unit = float(power_of_two(sizes[0]))
             return graph.apply("log", [args[0] * (1 / unit)]) + math.log(unit)
         if op not in ("power", "product"):
-            size = _value_size(node, sizes)
-            unit = 1.0 if is_within(size, _WORKABLE_NODE) else float(power_of_two(size / TARGET))
+            if is_workable:
+                return graph.apply(*node)
+            unit = float(power_of_two(_value_size(node, sizes) / TARGET))
             return graph.apply(op, [arg * (1 / unit) for arg in args], parameter) * unit
         # A product that stayed factored for its digits' sake may be safe to multiply out after the shift.
         may_expand = all(abs(arg.constant) < _LARGEST_EXPANDED_CONSTANT for arg in args)
-        node, factor = _on_workable_arguments(node, sizes)
+        node, factor = (node, 1.0) if is_workable else _on_workable_arguments(node, sizes)
         if op == "power":
             return graph.power(node.args[0], parameter) * factor
         return (
@@ -101,10 +114,15 @@ class Rewriter:
         ) * factor
 
 
+def _is_workable(node: Node, sizes: list[float]) -> bool:
+    if node.op == "log":
+        return is_within(sizes[0], WORKABLE_VARIABLE)
+    checked = [_value_size(node, sizes), *(sizes if node.op in ("power", "product") else ())]
+    return _WORKABLE_NODE[0] <= min(checked) and max(checked) <= _WORKABLE_NODE[1]
+
+
 def _on_workable_arguments(node: Node, sizes: list[float]) -> tuple[Node, float]:
     """A power or a product as a factor times another."""
-    if all(is_within(size, _WORKABLE_NODE) for size in (*sizes, _value_size(node, sizes))):
-        return node, 1.0
     units = power_of_two(np.array(sizes)).tolist()
     if not is_within(factor := _value_size(node, units), _REPRESENTABLE):
         return node, 1.0

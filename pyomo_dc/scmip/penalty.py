@@ -15,7 +15,7 @@ def natural_tau(program: DCProgram, x: Vector, tangent: Tangent) -> Vector:
     """For each soft row, the objective's slope over the row's: the size that a multiplier would have."""
     if not program.soft_count:
         return np.zeros(0)
-    slope = largest(finite(program.g.gradient(x) - tangent.y))
+    slope = largest(finite(program.g.gradient(x) - tangent.y[: len(x)]))
     row_slopes = abs(tangent.slopes).max(axis=1).toarray()
     return np.clip(max(slope, 1.0) / np.maximum(row_slopes, _LEAST_ROW_SLOPE), *_NATURAL_RANGE)
 

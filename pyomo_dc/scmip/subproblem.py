@@ -1,20 +1,25 @@
 """The convex MINLP of one SCMIP step, on a back end that is loaded once."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.arrays import Box, Vector, finite
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.backends.guard import Guard
-from pyomo_dc.backends.protocol import EXACT_GAP, Outcome, Request
+from pyomo_dc.backends.least_squares import LeastSquares, NotLeastSquares
+from pyomo_dc.backends.protocol import EXACT_GAP, Outcome, Request, Verdict
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.proof.evidence import Listener, Solved
 from pyomo_dc.reductions.reduction import Exactness
 from pyomo_dc.runtime.clock import OutOfTime
+from pyomo_dc.runtime.meter import Meter
 
 _SHARE_BEFORE_SHARPENING = 0.97  # of the time that is left; Ipopt needs the rest
 
@@ -27,11 +32,34 @@ class Effort:
 
 
 class Subproblem:
-    """Every verdict of the back end also goes to `proof`."""
+    """`load` gives the back end, for steps with free integers or with none. Its verdicts go to `proof`."""
 
-    def __init__(self, program: DCProgram, backend: Guard, evaluate: Evaluator, proof: Listener) -> None:
-        self.program, self.evaluate, self.clock = program, evaluate, backend.clock
-        self._backend, self._ipopt, self._proof = backend, backend.ipopt(), proof
+    def __init__(
+        self,
+        program: DCProgram,
+        load: Callable[[bool], Guard],
+        evaluate: Evaluator,
+        proof: Listener,
+        meter: Meter,
+        may_use_closed_forms: bool = True,
+    ) -> None:
+        self.program, self.evaluate, self.clock = program, evaluate, meter.clock
+        self._load, self._proof, self._meter = load, proof, meter
+        self._backends: dict[bool, tuple[Guard, Guard]] = {}  # each with Ipopt on the same problem
+        self._may_use_closed_forms = may_use_closed_forms
+
+    @cached_property
+    def least_squares(self) -> LeastSquares | None:
+        """Of the objective over the hard rows."""
+        program = self.program
+        try:
+            return LeastSquares(program.hard, program.objective.g, program.terms)
+        except NotLeastSquares:
+            return None
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self._may_use_closed_forms and not self.program.soft_count and self.least_squares is not None
 
     def solve(
         self,
@@ -44,21 +72,27 @@ class Subproblem:
         ceiling: float = math.inf,
     ) -> Outcome:
         """Minimise g − ⟨y, x⟩ + ⟨bias, x⟩ and the penalties. A returned point meets the hard rows."""
+        has_integers = bool((self.program.problem.integer & (box[0] < box[1])).any())
+        if (x := self._in_closed_form(tangent, box, start, bias)) is not None:
+            return Outcome(Verdict.OPTIMAL, x)
+        if has_integers not in self._backends:
+            self._backends[has_integers] = (backend := self._load(has_integers)), backend.ipopt()
+        backend, ipopt = self._backends[has_integers]
         program = self.program
         request = Request(
-            program.cost(tangent._replace(y=tangent.y - bias), tau),
+            program.cost(tangent, tau, bias),
             *program.convex.padded_box(*box),
             seconds=min(effort.seconds, _SHARE_BEFORE_SHARPENING * self.clock.remaining),
             cuts=program.cuts(tangent, ceiling),
-            start=None if start is None else program.lift(start, tangent),
+            start=None if start is None else finite(program.lift(start, tangent)),
             nodes=effort.nodes,
             gap=effort.gap,
         )
-        outcome = self._checked(self._backend.solve(request), request, tangent, tau)
+        outcome = self._checked(backend, ipopt, request, tangent, tau)
         exactness = Exactness.EXACT if program.is_the_problem and not np.any(bias) else Exactness.RELAXATION
         if program.is_smoothed or ceiling < math.inf or not np.array_equal(box, program.problem.box):
             exactness |= Exactness.RESTRICTION
-        self._proof.submit(Solved(program.convex, self._backend.name, outcome, exactness))
+        self._proof.submit(Solved(program.convex, backend.name, outcome, exactness))
         return outcome
 
     def meets_hard_rows(self, x: Vector) -> bool:
@@ -67,30 +101,51 @@ class Subproblem:
         )
 
     def close(self) -> None:
-        self._backend.close()
-        self._ipopt.close()
+        for solver in chain.from_iterable(self._backends.values()):
+            solver.close()
 
-    def _checked(self, outcome: Outcome, request: Request, tangent: Tangent, tau: Vector) -> Outcome:
+    def _in_closed_form(
+        self, tangent: Tangent, box: Box, start: Vector | None, bias: Vector | float
+    ) -> Vector | None:
+        """A closed form gives no bound, so a convex problem goes to the back end."""
+        if self.program.is_the_problem or not self.has_closed_form:
+            return None
+        if (squares := self.least_squares) is None or not squares.is_exact_in(box):
+            return None
+        self.clock.check()
+        self._meter.charge(squares.typical_seconds)
+        slopes = -tangent.y
+        slopes[: len(box[0])] += bias
+        step = squares.minimise(slopes, np.zeros(len(box[0])) if start is None else start, box)
+        is_exact = step.x is not None and step.verdict is Verdict.OPTIMAL and self.meets_hard_rows(step.x)
+        return step.x if is_exact else None
+
+    def _checked(
+        self, backend: Guard, ipopt: Guard, request: Request, tangent: Tangent, tau: Vector
+    ) -> Outcome:
         """In terms of x and of f's model, without the helper variables."""
-        program = self.program
+        program, outcome = self.program, backend.solve(request)
         if outcome.x is None:
             return Outcome(outcome.verdict, None, outcome.bound - tangent.height)
         lifted = program.convex.rounded(outcome.x)
         x = lifted[: program.problem.size]
         # Branch and cut leaves continuous values off by the square root of its tolerance.
-        if not self.meets_hard_rows(x) or (request.gap <= TOLERANCE and not program.convex.is_linear):
+        is_blunt = request.gap <= TOLERANCE and not (program.convex.is_linear or backend.is_sharp)
+        if is_blunt or not self.meets_hard_rows(x):
             with suppress(OutOfTime):
-                x = self._sharpened(x, request.with_fixed(program.convex.integer, lifted), tangent, tau)
+                x = self._sharpened(
+                    ipopt, x, request.with_fixed(program.convex.integer, lifted), tangent, tau
+                )
         if not self.meets_hard_rows(x):
-            return self._backend.note_failure("it returned an infeasible point")
+            return backend.note_failure("it returned an infeasible point")
         return Outcome(outcome.verdict, x, outcome.bound - tangent.height)
 
-    def _sharpened(self, x: Vector, request: Request, tangent: Tangent, tau: Vector) -> Vector:
+    def _sharpened(self, ipopt: Guard, x: Vector, request: Request, tangent: Tangent, tau: Vector) -> Vector:
         """The subproblem's optimum for the integers of x, if Ipopt finds it."""
         program = self.program
         if program.problem.integer.all():
             return x
-        lifted = self._ipopt.solve(request).x
+        lifted = ipopt.solve(request).x
         if lifted is None or not self.meets_hard_rows(sharp := lifted[: len(x)]):
             return x
         is_better = program.merit(sharp, tau, tangent) < program.merit(x, tau, tangent)

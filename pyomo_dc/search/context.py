@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from pyomo_dc.algebra.node_sums import work_of
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.dc.structure import Structure
@@ -12,12 +13,14 @@ from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.history import History
 from pyomo_dc.search.local.model import IntegerModel, integer_model
+from pyomo_dc.search.piecewise.seeds import Seeds, seeds_of
 from pyomo_dc.search.pool import Pool
 from pyomo_dc.search.recorder import Recorder
 from pyomo_dc.search.solvers import Solvers
 from pyomo_dc.search.task import Task
 
 _MODEST_SIZE = 3000  # variables and rows
+_SECONDS_AN_OPERATION = 5e-5
 _TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move still gets a turn
 
 
@@ -39,6 +42,39 @@ class Context:
         """A time slice: this much for a problem of modest size, and more for a large one."""
         size = self.problem.size + len(self.problem.rows)
         return when_modest * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
+
+    @cached_property
+    def has_pieces(self) -> bool:
+        """Whether the problem is nonconvex through maxima, or concave in convex terms."""
+        structure = self.structure
+        if structure.is_convex or not (structure.has_kinks or self.problem.continuous.any()):
+            return False
+        program = self.solvers.light.program
+        return bool(program.terms.size) or program.has_maxima
+
+    @cached_property
+    def has_cheap_steps(self) -> bool:
+        """Whether steps are in closed form, and tangents hold everywhere."""
+        if not (self.has_pieces or (self.structure.is_convex and self.problem.discrete.any())):
+            return False
+        return self.solvers.light.program.is_plain and self.solvers.light.has_closed_form
+
+    @cached_property
+    def seeds(self) -> Seeds | None:
+        if not self.has_pieces:
+            return None
+        program = self.solvers.light.program
+        candidates = (program.pieces, program.row_pieces)
+        return next(
+            filter(None, (seeds_of(pieces.tape, pieces.kept) for pieces in candidates if pieces)), None
+        )
+
+    @cached_property
+    def loading_seconds(self) -> float:
+        """A generous estimate for a solver of the whole problem, where cheap steps are the alternative."""
+        if not self.has_cheap_steps:
+            return 0.0
+        return _SECONDS_AN_OPERATION * work_of(self.problem.graph, self.problem.nonlinear_forms).operations
 
     @cached_property
     def propagator(self) -> Propagator:

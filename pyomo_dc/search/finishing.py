@@ -12,6 +12,7 @@ from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.lifted import solve_lifted
 from pyomo_dc.backends.protocol import Request
 from pyomo_dc.search.context import Context
+from pyomo_dc.search.settling import settle
 from pyomo_dc.search.slp import Fractional
 
 _IPOPT_SECONDS = 0.6  # a solve that takes longer seldom converges at all
@@ -93,6 +94,12 @@ class Finisher:
         if not problem.continuous.any():
             return None
         x = problem.rounded(x)
+        if self._has_exact_steps:
+            point, has_converged = settle(context, kind, x)
+            if point is None or has_converged or not self._is_promising(point):
+                return point
+            polished = self._polish(kind, point)
+            return polished if polished is not None and polished.beats(point) else point
         if (end := self._by_lp_steps(x)) is None:
             return None
         point = context.recorder.record(kind, _on_its_rows(context, context.evaluate(end.x)), x)
@@ -143,6 +150,14 @@ class Finisher:
         self._attempts += 1
         self._rescues += point is not None and point.is_feasible
         return point
+
+    @cached_property
+    def _has_exact_steps(self) -> bool:
+        """Where SCMIP's own steps do better than LP steps: in closed form, or at kinks."""
+        context = self._context
+        if not (context.has_cheap_steps or context.has_pieces or context.structure.has_kinks):
+            return False
+        return not context.solvers.light.program.untrusted.any()
 
     @cached_property
     def _is_linear_given_integers(self) -> bool:

@@ -42,6 +42,7 @@ class Move(ABC):
     urgency: ClassVar[float] = 1.0  # a factor on the share while there is no feasible point
     delay: ClassVar[float] = 0.0  # seconds that cheaper moves get first
     needs_a_point: ClassVar[bool] = False  # to start from, feasible or not
+    is_cheap: ClassVar[bool] = False  # where there are cheap steps, it loads no solver
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -11,6 +11,7 @@ from pyomo_dc.search.context import Context
 _CHANCE_OF_THE_BEST = 0.45  # and of each next point among those that are left
 _REACH = (1.0, 100.0)  # times a variable's size
 _CHANCE_OF_THE_WHOLE_BOX = 0.3
+_CHANCE_OF_SEEDS = 0.7
 _NOISE_LEVELS = (0.0, 0.1, 0.5)  # of each slope: enough to break ties, or to change the basin
 
 
@@ -28,9 +29,11 @@ def good_point(context: Context) -> Point:
 
 
 def random_point(context: Context) -> Vector:
-    """Wide ranges are sampled near the points seen so far, as their far ends rarely mean anything."""
+    """From the data, or near the points seen so far: the far ends of wide ranges rarely mean anything."""
     problem, rng, known = context.problem, context.rng, context.pool.leader
     centre = context.task.start if known is None else known.x
+    if context.seeds is not None and rng.random() < _CHANCE_OF_SEEDS:
+        return np.clip(context.seeds.fresh(centre, rng), *problem.box)
     reach = (1 + np.abs(centre)) * log_uniform(rng, _REACH)
     if rng.random() < _CHANCE_OF_THE_WHOLE_BOX:
         reach = np.where(np.isinf(problem.upper - problem.lower), reach, np.inf)

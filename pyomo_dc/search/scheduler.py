@@ -26,6 +26,7 @@ class _Account:
     used: float  # seconds, over the share
     credit: float = 0.0  # for recent gains
     stretch: float = 1.0
+    has_run: bool = False
 
 
 class Scheduler:
@@ -35,7 +36,7 @@ class Scheduler:
         self._context, self._finisher = context, Finisher(context)
         self._size = int(context.problem.free.sum())
         delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
-        self._accounts = [_Account(move, move.delay * delay_factor) for move in moves]
+        self._accounts = [_Account(move, move.delay * delay_factor + self._loading(move)) for move in moves]
         self._spent = self._spent_at_last_gain = self._front = 0.0
         self._milestone: Point | None = None
 
@@ -43,7 +44,7 @@ class Scheduler:
         """False if no move is ready."""
         context, pool = self._context, self._context.pool
         context.clock.check()
-        if not (ready := [account for account in self._accounts if account.move.is_ready()]):
+        if not (ready := [account for account in self._accounts if self._is_ready(account)]):
             return False
         account = min(ready, key=lambda account: account.used)
         # A move that had to wait does not get its missed turns back.
@@ -66,6 +67,14 @@ class Scheduler:
         least *= 1.0 if self._context.pool.best else _LONGER_WITH_NO_POINT
         return self._spent - self._spent_at_last_gain > max(least, self._spent_at_last_gain)
 
+    def _loading(self, move: Move) -> float:
+        return 0.0 if move.is_cheap else self._context.loading_seconds
+
+    def _is_ready(self, account: _Account) -> bool:
+        """Loading cannot be cut short, so it does not begin too near the limit."""
+        has_time = account.has_run or self._loading(account.move) < self._context.clock.remaining
+        return has_time and account.move.is_ready()
+
     def _run(self, account: _Account) -> float:
         """The seconds that the turn took, by the meter."""
         context, name = self._context, account.move.name
@@ -75,7 +84,7 @@ class Scheduler:
         with context.history.timing(name):
             account.move.run(turn)
         context.proof.stop_if_settled()
-        account.stretch = turn.stretch
+        account.stretch, account.has_run = turn.stretch, True
         return max(context.meter.seconds - metered, _LEAST_TURN_SECONDS)
 
     def _reward(self, account: _Account, seconds: float, reward: float) -> None:

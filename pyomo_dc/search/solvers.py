@@ -97,9 +97,17 @@ class Solvers:
         )
 
     def _subproblem(self, emphasis: Emphasis, program: DCProgram) -> Subproblem:
-        kind, settings = self._task.solvers.choose(program.convex, emphasis, self._task.seed)
-        backend = Guard(kind, program.convex, settings, self._meter, self._failures)
-        return self._open.enter_context(closing(Subproblem(program, backend, self._evaluate, self._proof)))
+        choice = self._task.solvers
+
+        def load(has_integers: bool) -> Guard:
+            problem = program.convex
+            if choice.is_automatic and not has_integers:
+                problem = replace(problem, integer=np.zeros(problem.size, dtype=bool))
+            kind, settings = choice.choose(problem, emphasis, self._task.seed)
+            return Guard(kind, problem, settings, self._meter, self._failures)
+
+        subproblem = Subproblem(program, load, self._evaluate, self._proof, self._meter, choice.is_automatic)
+        return self._open.enter_context(closing(subproblem))
 
     def _lp(self, problem: Problem) -> Guard:
         """Wild tangents make an LP fail now and then, which is not worth the user's notice."""

@@ -11,6 +11,7 @@ from pyomo_dc.algebra.problem import ADDED, OBJECTIVE
 from pyomo_dc.compile.compiler import CompiledModel, compile_model
 from pyomo_dc.compile.export import describe
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.reductions.defined_variables import DefinedVariables
 from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.reduction import Chain
 from pyomo_dc.reductions.scales import estimate_scales
@@ -29,9 +30,10 @@ def summary(compiled: CompiledModel, chain: Chain, structure: Structure) -> Iter
     nonconvex, nonlinear = len(structure.nonconvex_rows), len(problem.rows.nonlinear)
     linear = len(problem.rows) - nonlinear
     yield f"rows: {linear} linear, {nonlinear - nonconvex} convex, {nonconvex} nonconvex"
-    if replaced := list(chain.first(ObjectiveVariables).definitions):
-        names = ", ".join(compiled.variables[j].name for j in replaced[:_VARIABLES_NAMED])
-        yield f"objective variables replaced by their rows: {len(replaced)} ({names})"
+    for kind, substitution in (("objective", ObjectiveVariables), ("defined", DefinedVariables)):
+        if replaced := list(chain.first(substitution).definitions):
+            names = ", ".join(compiled.variables[j].name for j in replaced[:_VARIABLES_NAMED])
+            yield f"{kind} variables replaced by their rows: {len(replaced)} ({names})"
     if OBJECTIVE in structure.declared:
         h = structure.declared[OBJECTIVE]
         is_proved = all(map(structure.curvature.is_convex, (problem.objective + h, h)))

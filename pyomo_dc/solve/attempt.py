@@ -53,7 +53,7 @@ class Attempt:
     ) -> None:
         self._compiled, self._setup, self._options = compiled, setup, options
         self.chain = chain = presolve(compiled, setup.scales, setup.keeps_far_bounds, meter.clock)
-        self._scaling = Scaling(chain.problem, setup.scales.resized(chain.problem.size))
+        self._scaling = Scaling(chain.problem, setup.scales.extended(chain.forward(setup.start)))
         chain.append(self._scaling)
         chain.append(Margins(chain.problem))
         chain.append(EmptyRows(chain.problem))
@@ -89,7 +89,7 @@ class Attempt:
             return None
         self.proof.submit(OutOfScale())
         return Setup(
-            setup.scales if scales is None else scales.resized(len(x)),
+            setup.scales if scales is None else scales.of_the_first(len(x)),
             setup.keeps_far_bounds if keeps is None else setup.keeps_far_bounds | keeps,
             x if keeps is None else setup.start,
             [self.in_the_model(point) for point in pool.points],

@@ -13,14 +13,17 @@ from pyomo_dc.backends.choice import SolverChoice
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.export import describe
 from pyomo_dc.dc.declared import ConvexSplits
+from pyomo_dc.dc.maxima import nonconvex_maxima
 from pyomo_dc.dc.smoothing import Smoothing
 from pyomo_dc.errors import ConvexityWarning
 from pyomo_dc.reductions.bounds import FarBounds, TightBounds
+from pyomo_dc.reductions.defined_variables import DefinedVariables
 from pyomo_dc.reductions.domains import Domains
 from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.ordered_sets import OrderedSets
 from pyomo_dc.reductions.reduction import Chain
 from pyomo_dc.reductions.scales import Scales
+from pyomo_dc.reductions.tall_squares import TallSquares
 from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.search.task import Task
@@ -34,12 +37,15 @@ def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, cl
     chain.append(UnusedVariables(chain.problem, compiled.start, kept=in_sets))
     chain.append(FarBounds(chain.problem, scales, kept=keeps_far_bounds))
     chain.append(ObjectiveVariables(chain.problem, kept=in_sets))
+    chain.append(DefinedVariables(chain.problem, kept=in_sets))
     clock.check()
+    chain.append(TallSquares(chain.problem))
     chain.append(Domains(chain.problem, compiled.bases_of_variable_powers))
     chain.append(TightBounds(chain.problem, scales))
     chain.append(OrderedSets(chain.problem, sets))
     clock.check()
     chain.append(ConvexSplits(chain.problem, clock))
+    chain.append(nonconvex_maxima(chain.problem))
     return chain
 
 

@@ -15,6 +15,7 @@ from pyomo_dc.proof.status import Status
 from pyomo_dc.reductions.scales import estimate_scales
 from pyomo_dc.runtime.clock import Clock, OutOfTime
 from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.runtime.process import tuned_for_solving
 from pyomo_dc.search.history import History, OutOfSteps, Step
 from pyomo_dc.search.moves.catalogue import check_names
 from pyomo_dc.solve.analysis import summary
@@ -38,7 +39,7 @@ _SLOW_COMPILE_SECONDS, _MOST_SHARE_FOR_THE_CHECK = 0.3, 0.1
 def run(model: Any, options: Options, clock: Clock, on_step: Callable[[Step], None] | None = None) -> Report:
     """Does not change the model. Ctrl-C ends it with the best point so far."""
     check_names(options.disabled_moves or ())
-    with Log(options) as log, np.errstate(all="ignore"):
+    with Log(options) as log, np.errstate(all="ignore"), tuned_for_solving():
 
         def note(step: Step) -> None:
             log.step(step)
@@ -72,9 +73,8 @@ class _Solve:
         solver_choice(self._options).check(clock)
         size, meter = compiled.problem.size, Meter(clock)
         start = compiled.start if self._options.warmstart else np.zeros(size)
-        setup: Setup | None = Setup(
-            estimate_scales(compiled.problem, start), np.zeros(size, dtype=bool), start
-        )
+        scales = estimate_scales(compiled.problem, start)
+        setup: Setup | None = Setup(scales, np.zeros(size, dtype=bool), start)
         while setup is not None and len(self._attempts) < _MOST_ATTEMPTS:
             if is_last := len(self._attempts) == _MOST_ATTEMPTS - 1:
                 setup = replace(setup, keeps_far_bounds=np.ones(size, dtype=bool))

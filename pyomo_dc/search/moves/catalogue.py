@@ -8,15 +8,17 @@ from pyomo_dc.search.move import Move
 from pyomo_dc.search.moves.branch_and_bound import ConvexBranchAndBound, SpatialBranchAndBound
 from pyomo_dc.search.moves.cover import Cover
 from pyomo_dc.search.moves.dives import Dive, InteriorDive
+from pyomo_dc.search.moves.exchange import Exchange
 from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
+from pyomo_dc.search.moves.pieces import Multistart, Polish, Reseed, Swap
 from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
 from pyomo_dc.search.moves.tabu import Clusters, Tabu
 
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
-    ConvexBranchAndBound, PaperDescent, Tabu, FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip,
-    Scatter, Neighbourhood, SpatialBranchAndBound,
+    Polish, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu, FrankWolfe, Dive,
+    InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood, SpatialBranchAndBound,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

@@ -96,12 +96,9 @@ class PaperDescent(Move):
     _has_run = False
 
     def suits(self) -> bool:
-        structure = self.context.structure
-        return bool(
-            structure.declared
-            or np.any(self.context.task.rho)
-            or structure.is_nonsmooth(structure.problem.objective)
-        )
+        context = self.context
+        is_as_asked = np.any(context.task.rho) or not context.task.smoothing.is_exact
+        return bool(is_as_asked or (context.structure.declared and not context.has_pieces))
 
     def run(self, turn: Turn) -> None:
         start = random_point(self.context) if self._has_run else self.context.task.start

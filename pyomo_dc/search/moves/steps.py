@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Box, Vector, intersection
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.backends.protocol import Verdict
+from pyomo_dc.dc.active import Choice
 from pyomo_dc.scmip.descent import Descent, Plan
 from pyomo_dc.scmip.penalty import natural_tau
 from pyomo_dc.scmip.subproblem import Effort, Subproblem
@@ -31,11 +32,12 @@ def integer_step(
     bias: Vector | float = 0.0,
     ceiling: float = math.inf,
     tau_factor: float | None = None,
+    choice: Choice | None = None,
 ) -> Vector | None:
     """One SCMIP step from a tangent at any point, with biased costs and a ceiling on the objective."""
     context = turn.context
     light, box = context.solvers.light, box or context.problem.box
-    if (tangent := light.program.tangent(at, context.rng)) is None:
+    if (tangent := light.program.tangent(at, context.rng, choice)) is None:
         return None
     tau = natural_tau(light.program, at, tangent) * (tau_factor or _random_tau_factor(turn))
     solve = partial(light.solve, tangent, tau, effort=_effort(turn), bias=bias, ceiling=ceiling)

@@ -1,0 +1,181 @@
+"""Sums of nodes with their two derivatives, by whichever of two methods suits their size.
+
+CasADi is the faster at a point, but building its derivatives takes microseconds for each operation and
+each sweep. A tape is ready almost at once, and its array operations pay when the layers are long.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy.sparse import csr_array, tril
+
+from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.symbolic import Buffered, symbolic, symbolic_with_sizes
+from pyomo_dc.algebra.tape import Sweep, Tape
+
+# Up to these, CasADi builds its derivatives in a few tenths of a second.
+LIGHT_OPERATIONS, LIGHT_HESSIAN = 30_000, 1e5
+_OPERATIONS_A_LAYER = 1000  # with fewer, the fixed cost of each array operation takes over
+_DENSE = 0.2  # from this share of nonzeros on, dense products are the faster
+
+
+class Derivative(NamedTuple):
+    """The places of its entries, and a function that gives their values."""
+
+    rows: Indices
+    columns: Indices
+    entries: Callable[..., Vector]
+
+
+class Work(NamedTuple):
+    operations: float = 0.0
+    sweeps: float = 0.0  # that CasADi makes for a Hessian: about the entries in one of its rows
+    layers: int = 0
+    width: int = 0  # the variables in the nodes, at most
+
+    @property
+    def is_heavy(self) -> bool:
+        return self.operations > LIGHT_OPERATIONS or self.operations * self.sweeps > LIGHT_HESSIAN
+
+    @property
+    def suits_a_tape(self) -> bool:
+        return self.is_heavy and self.operations > _OPERATIONS_A_LAYER * self.layers
+
+
+def work_of(graph: Graph, forms: Sequence[Form]) -> Work:
+    if not (nodes := graph.reachable(forms)):
+        return Work()
+    width = max(len(graph.nonlinear_variables(forms)), 1)
+    operations, variables, kinds = 0.0, {}, set()  # type: ignore[var-annotated]
+    for k in nodes:
+        op, args, parameter = graph.nodes[k]
+        kinds.add((graph.depths[k], op, len(args), parameter))
+        own = sum([len(arg.linear) + 2 * len(arg.quadratic) for arg in args])
+        operations += own + len(graph.children[k]) + len(args) * (parameter if op == "sum_largest" else 1)
+        variables[k] = min(own + sum(map(variables.__getitem__, graph.children[k])), width)
+    entries = sum(variables[k] ** 2 for k in {k for form in forms for k in form.nodes})
+    return Work(operations, min(width, max(*variables.values(), entries / width)), len(kinds), width)
+
+
+def node_sums(graph: Graph, forms: Sequence[Form], width: int) -> "ByCasadi | ByTape":
+    return (ByTape if work_of(graph, forms).suits_a_tape else ByCasadi)(graph, forms, width)
+
+
+class ByCasadi:
+    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+        self._graph, self._forms, self._x = graph, forms, casadi.SX.sym("x", width)
+
+    def values(self, x: Vector) -> Vector:
+        return self._values_and_sizes(x)[: len(self._forms)]
+
+    def sizes(self, x: Vector) -> Vector:
+        return self._values_and_sizes(x)[len(self._forms) :]
+
+    @cached_property
+    def jacobian(self) -> Derivative:
+        return self._compiled(casadi.jacobian(symbolic(self._graph, self._forms, self._x), self._x))
+
+    @cached_property
+    def hessian(self) -> Derivative:
+        """The lower triangle, of Σ multiplierᵢ·formᵢ."""
+        multipliers = casadi.SX.sym("multipliers", len(self._forms))
+        total = casadi.dot(multipliers, symbolic(self._graph, self._forms, self._x))
+        return self._compiled(casadi.tril(casadi.hessian(total, self._x)[0]), multipliers)
+
+    @cached_property
+    def _values_and_sizes(self) -> Callable[..., Vector]:
+        return self._compiled(casadi.vertcat(*symbolic_with_sizes(self._graph, self._forms, self._x))).entries
+
+    def _compiled(self, output: Any, *more_inputs: Any) -> Derivative:
+        rows, columns = (np.array(part, int) for part in output.sparsity().get_triplet())
+        return Derivative(rows, columns, Buffered(casadi.Function("f", [self._x, *more_inputs], [output])))
+
+
+class ByTape:
+    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+        self._tape = Tape(graph, forms, width)
+        self._absolute = abs(self._tape.outputs)
+
+    def values(self, x: Vector) -> Vector:
+        return self._tape.outputs @ self._tape.sweep(x).values
+
+    def sizes(self, x: Vector) -> Vector:
+        return self._absolute @ np.abs(self._tape.sweep(x).values)
+
+    @cached_property
+    def jacobian(self) -> Derivative:
+        tape = self._tape
+        pattern = _Places(tape.pushed_back(self._absolute, tape.local_jacobians(None)))
+
+        def entries(x: Vector) -> Vector:
+            if len(tape.constants) == 1:
+                return tape.adjoints(tape.sweep(x), np.ones(1))[pattern.columns]
+            return pattern.read(tape.pushed_back(tape.outputs, tape.local_jacobians(tape.sweep(x))))
+
+        return Derivative(pattern.rows, pattern.columns, entries)
+
+    @cached_property
+    def hessian(self) -> Derivative:
+        tape = self._tape
+        pattern = _Places(self._lower_hessian(None, np.ones(tape.size)))
+
+        def entries(x: Vector, multipliers: Vector) -> Vector:
+            return pattern.read(
+                self._lower_hessian(sweep := tape.sweep(x), tape.adjoints(sweep, multipliers))
+            )
+
+        return Derivative(pattern.rows, pattern.columns, entries)
+
+    def _lower_hessian(self, sweep: Sweep | None, adjoints: Vector) -> csr_array:
+        """Σ adjoint·Jᵀ·φ″·J over the nodes, with J the arguments' slopes. With no sweep, its pattern."""
+        tape, jacobians = self._tape, self._tape.local_jacobians(sweep)
+        products = adjoints[tape.products] * (1 + (tape.first == tape.second))
+        total = csr_array((products, (tape.second, tape.first)), (tape.width, tape.width))
+        for i, layer in enumerate(tape.layers):
+            if layer.is_piecewise_linear:
+                continue
+            inner = tape.pushed_back(abs(layer.matrix) if sweep is None else layer.matrix, jacobians)
+            second = (
+                np.ones((layer.shape[0], *layer.shape))
+                if sweep is None
+                else layer.curvatures(sweep.arguments[i])
+            )
+            weights, places = adjoints[layer.columns], np.arange(inner.shape[0]).reshape(layer.shape)
+            rows, columns = np.broadcast_arrays(places[:, None], places[None])
+            middle = csr_array(
+                (np.where(weights, second * weights, 0.0).ravel(), (rows.ravel(), columns.ravel()))
+            )
+            total += _sandwich(inner[:, : tape.width], middle)
+        return tril(total, format="csr")
+
+
+def _sandwich(outer: csr_array, middle: csr_array) -> csr_array:
+    """outerᵀ·middle·outer."""
+    if outer.nnz < _DENSE * outer.shape[0] * outer.shape[1]:
+        return csr_array(outer.T @ (middle @ outer))
+    full = outer.toarray()
+    return csr_array(full.T @ (middle @ full))
+
+
+class _Places:
+    """A fixed pattern. Sparse products leave out the entries that happen to be zero."""
+
+    def __init__(self, pattern: csr_array) -> None:
+        self._keys = np.sort(_keys(pattern))
+        self.rows, self.columns = np.divmod(self._keys, pattern.shape[1])
+
+    def read(self, matrix: csr_array) -> Vector:
+        entries, keys = np.zeros(len(self._keys) + 1), _keys(matrix)
+        places = np.searchsorted(self._keys, keys)
+        is_inside = np.append(self._keys, -1)[places] == keys  # a dense product spreads a NaN
+        entries[places[is_inside]] = matrix.data[is_inside]
+        return entries[:-1]
+
+
+def _keys(matrix: csr_array) -> Indices:
+    return entry_rows(matrix).astype(np.int64) * matrix.shape[1] + matrix.indices

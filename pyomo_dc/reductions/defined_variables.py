@@ -1,0 +1,106 @@
+"""Substitution of residuals, distances and other variables that only give a name to an expression."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask, entry_rows
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.reductions.substitution import Substitution, is_always_within, solved_for
+
+_MOST_ROUNDS = 3  # a longer chain of definitions is a recurrence, which substitution would make dense
+_MOST_COPIES, _HARMLESS_FILL = 4, 200  # of a definition; or else new terms in all
+
+
+class DefinedVariables(Substitution):
+    """With r + a·w = y, a term r² becomes (y − a·w)², and the row goes.
+
+    The variable is in no other row's linear part, no other equality and no product. Variables in `kept` stay.
+    """
+
+    def __init__(self, problem: Problem, kept: Mask) -> None:
+        super().__init__(problem)
+        ranges = problem.ranges()
+        for _ in range(_MOST_ROUNDS):
+            problem = self.problem
+            if not (found := list(_definitions(problem, problem.continuous & ~kept, ranges))):
+                break
+            new = {v: definition for v, _, definition in found}
+            self.definitions |= new
+            used = {v: (i, float(problem.rows.upper[i])) for v, i, _ in found}
+            self.problem = _substituted(self._without_rows(problem, used, ranges), new)
+
+
+def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[tuple[int, int, Form]]:
+    """Variables, each with its row and its definition; one to a row."""
+    rows, graph, matrix = problem.rows, problem.graph, problem.rows.matrix
+    is_equality, row_of_entry = rows.lower == rows.upper, entry_rows(matrix)
+    is_candidate = removable & (np.bincount(matrix.indices, minlength=problem.size) == 1)
+    if not (entries := is_candidate[matrix.indices] & is_equality[row_of_entry]).any():
+        return
+    copies, in_products = _uses(graph, problem.nonlinear_forms)
+    in_equalities = graph.nonlinear_variables([form for i, form in rows.nonlinear.items() if is_equality[i]])
+    in_rows = graph.nonlinear_variables(list(rows.nonlinear.values()))
+    entries &= problem.mask(copies.keys() - in_products - in_equalities)[matrix.indices]
+    candidates = zip(matrix.indices[entries].tolist(), row_of_entry[entries].tolist(), strict=True)
+    taken = set()
+    for v, i in sorted(candidates, key=lambda candidate: copies[candidate[0]]):
+        if i in taken or i in rows.declared:
+            continue
+        definition, bounds = solved_for(v, rows.body(i), float(rows.upper[i])), ranges.variable(v)
+        is_short = copies[v] <= _MOST_COPIES or copies[v] * definition.size <= _HARMLESS_FILL
+        # Other bounds are those of a quantity in its own right, whose terms solvers relax better as they are.
+        is_residual = definition.is_affine and bounds.lower < 0 < bounds.upper
+        is_a_name = is_residual or is_always_within(definition, bounds, ranges)
+        if definition.size and is_short and is_a_name and (definition.is_affine or v not in in_rows):
+            taken.add(i)
+            yield v, i, definition
+
+
+def _uses(graph: Graph, forms: list[Form]) -> tuple[Counter[int], set[int]]:
+    """How often substitution would copy each nonlinear variable's definition, and those in products."""
+    nodes = [graph[k] for k in graph.reachable(forms)]
+    args = [arg for node in nodes for arg in node.args]
+    pairs = {pair for form in (*forms, *args) for pair in form.quadratic}
+    copies = Counter([i for i, _ in pairs] + [j for arg in args for j in arg.linear])
+    in_products = {j for pair in pairs if pair[0] != pair[1] for j in pair}
+    return copies, in_products.union(
+        *(arg.linear for node in nodes if node.op == "product" for arg in node.args)
+    )
+
+
+def _substituted(problem: Problem, definitions: dict[int, Form]) -> Problem:
+    graph, rows, squares = problem.graph.copy(), problem.rows, {}
+
+    def outside_nodes(form: Form) -> Form:
+        if definitions.keys().isdisjoint(form.variables()):
+            return form
+        result = Form(form.constant, dict(form.linear), dict(form.quadratic), dict(form.nodes))
+        for v in [v for v in form.linear if v in definitions]:
+            result.add(definitions[v], result.linear.pop(v))
+        for v in [i for i, j in form.quadratic if i == j and i in definitions]:
+            if v not in squares:
+                squares[v] = graph.power(definitions[v], 2)
+            result.add(squares[v], result.quadratic.pop((v, v)))
+        for i, j in [pair for pair in result.quadratic if not definitions.keys().isdisjoint(pair)]:
+            factors = (definitions.get(v) or Form.variable(v) for v in (i, j))  # in a declared h alone
+            result.add(graph.multiply(*factors), result.quadratic.pop((i, j)))
+        return result.pruned()
+
+    def rule(k: int, node: Node) -> Form | None:
+        args = tuple(map(outside_nodes, node.args))
+        return None if args == node.args else graph.apply(node.op, args, node.parameter)
+
+    forms = [problem.objective, problem.declared or Form(), *rows.nonlinear.values(), *rows.declared.values()]
+    objective, declared, *of_rows = map(outside_nodes, graph.rewrite(forms, rule))
+    parts = dict(zip(rows.nonlinear, of_rows, strict=False))
+    rows = replace(rows, declared=dict(zip(rows.declared, of_rows[len(parts) :], strict=True)))
+    rows = rows.with_nonlinear_parts(parts, problem.size)
+    return replace(
+        problem, graph=graph, objective=objective, rows=rows, declared=problem.declared and declared
+    )

@@ -1,0 +1,1 @@
+"""Cheap descents and structured starts, for models made of pieces: clustering, location and regression."""
