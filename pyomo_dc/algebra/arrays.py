@@ -13,6 +13,8 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 Box = tuple[Vector, Vector]  # lower and upper bounds
 
+_DENSE_ADVANTAGE, _SPARSE_OVERHEAD = 5, 20_000  # entries
+
 
 def stack_rows(rows: Sequence[Mapping[int, float]], width: int) -> csr_array:
     """The sparse matrix whose rows map a column to its coefficient."""
@@ -44,6 +46,12 @@ def entry_rows(matrix: csr_array) -> Indices:
 
 def widen(matrix: csr_array, width: int) -> csr_array:
     return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def fastest(matrix: csr_array) -> Any:
+    """For products with finite vectors. A dense one costs a fifth for each entry, and far less to begin."""
+    is_dense = matrix.shape[0] * matrix.shape[1] < _DENSE_ADVANTAGE * matrix.nnz + _SPARSE_OVERHEAD
+    return np.asfortranarray(matrix.toarray()) if is_dense else matrix
 
 
 def sum_by(groups: Indices, values: Vector, count: int) -> Vector:

@@ -109,9 +109,10 @@ class Function:
 
     def __init__(self, graph: Graph, form: Form, width: int) -> None:
         self.vector = Functions.of(graph, [form], width)
+        self._constant = form.constant if form.is_constant else None
 
     def __call__(self, x: Vector) -> float:
-        return float(self.vector(x)[0])
+        return float(self.vector(x)[0]) if self._constant is None else self._constant
 
     def gradient(self, x: Vector) -> Vector:
         """At a kink, a subgradient."""

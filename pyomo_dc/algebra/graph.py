@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pyomo_dc.algebra import operators
 from pyomo_dc.algebra.form import Form
@@ -13,6 +13,9 @@ NONSMOOTH = frozenset({"abs", "max", "sum_largest"})
 
 # Longer products stay factored, so that a model's size stays linear in its text.
 _MOST_EXPANDED_TERMS = 10_000
+_WORTH_REMEMBERING, _MOST_REMEMBERED = 1000, 40  # nodes; and answers
+
+Answer = TypeVar("Answer")
 
 
 class Node(NamedTuple):
@@ -69,9 +72,9 @@ class Graph:
         self.nodes: list[Node] = []
         self.depths: list[int] = []
         self.children: list[tuple[int, ...]] = []  # the nodes in each node's arguments
-        self._variables: list[tuple[int, ...]] = []  # and the variables
+        self.variables: list[tuple[int, ...]] = []  # and the variables
         self._known: dict[Hashable, int] = {}
-        self._last_reachable: tuple[set[int], list[int]] = set(), []
+        self._remembered: dict[Hashable, Any] = {}
 
     def __getitem__(self, index: int) -> Node:
         return self.nodes[index]
@@ -80,22 +83,27 @@ class Graph:
         """A graph with the same nodes, which can grow on its own."""
         other = Graph()
         other.nodes, other.depths, other._known = self.nodes.copy(), self.depths.copy(), self._known.copy()
-        other.children, other._variables = self.children.copy(), self._variables.copy()
-        other.widths = self.widths
+        other.children, other.variables = self.children.copy(), self.variables.copy()
+        other.widths, other._remembered = self.widths, self._remembered.copy()
         return other
 
     def _width(self, j: int) -> float:
         return self.widths.get(j, 1.0)
 
     def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
-        keys = tuple([arg.key() for arg in args])
+        keys = tuple(map(Form.key, args))
         key = (op, parameter, tuple(sorted(keys)) if op == "product" else keys)  # type: ignore[type-var]
         index = self._known.setdefault(key, len(self.nodes))
         if index == len(self.nodes):
             self.nodes.append(Node(op, tuple(args), parameter))
-            self.children.append(children := tuple([k for arg in args for k in arg.nodes]))
-            self._variables.append(tuple([j for arg in args for j in arg.variables()]))
-            self.depths.append(1 + max(map(self.depths.__getitem__, children), default=0))
+            children: list[int] = []
+            variables: list[int] = []
+            for arg in args:
+                children += arg.nodes
+                variables += arg.variables()
+            self.children.append(tuple(children))
+            self.variables.append(tuple(variables))
+            self.depths.append(1 + max(map(self.depths.__getitem__, children)) if children else 1)
         return Form.node(index)
 
     def power(self, base: Form, exponent: float) -> Form:
@@ -136,23 +144,42 @@ class Graph:
         ((k, weight),) = form.nodes.items()
         return weight, self[k].args if self[k].op == "product" else [Form.node(k)]
 
-    def reachable(self, forms: Iterable[Form]) -> list[int]:
+    def reachable(self, forms: Iterable[Form]) -> Sequence[int]:
         """The nodes that the forms depend on, arguments first."""
-        outermost, last = set().union(*[form.nodes for form in forms]), self._last_reachable
-        if outermost == last[0]:  # one large objective is asked about many times
-            return last[1].copy()
-        found = fresh = outermost.copy()
-        while fresh := set(chain.from_iterable(map(self.children.__getitem__, fresh))) - found:
-            found |= fresh
-        nodes = sorted(found)
-        if len(nodes) > len(last[1]) / 2:
-            self._last_reachable = outermost, nodes.copy()
+        outermost = _outermost(forms)
+        if (nodes := self._remembered.get((outermost, None))) is None:
+            found = fresh = set(outermost)
+            while fresh := set(chain.from_iterable(map(self.children.__getitem__, fresh))) - found:
+                found |= fresh
+            if len(nodes := tuple(sorted(found))) >= _WORTH_REMEMBERING:
+                self._remember((outermost, None), nodes)
         return nodes
+
+    def remembered(self, forms: Sequence[Form], question: Hashable, answer: Callable[[], Answer]) -> Answer:
+        """For what depends only on the forms' nodes. A large objective is asked about many times."""
+        key = _outermost(forms), question
+        if (known := self._remembered.get(key)) is None:
+            known = answer()
+            if (key[0], None) in self._remembered:
+                self._remember(key, known)
+        return known
+
+    def _remember(self, key: Hashable, answer: Any) -> None:
+        if len(self._remembered) == _MOST_REMEMBERED:
+            self._remembered.clear()
+        self._remembered[key] = answer
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": {}}
 
     def nonlinear_variables(self, forms: Sequence[Form]) -> set[int]:
         """The variables inside the quadratic terms and nodes of the forms."""
-        found = {j for form in forms for pair in form.quadratic for j in pair}
-        return found.union(chain.from_iterable(map(self._variables.__getitem__, self.reachable(forms))))
+
+        def in_nodes() -> set[int]:
+            return set(chain.from_iterable(map(self.variables.__getitem__, self.reachable(forms))))
+
+        in_products = {j for form in forms for pair in form.quadratic for j in pair}
+        return in_products | self.remembered(forms, "variables", in_nodes)
 
     def rewrite(self, forms: Sequence[Form], rule: Callable[[int, Node], Form | None]) -> list[Form]:
         """Replace each node by what `rule` returns for it, after its arguments. None keeps it."""
@@ -174,6 +201,10 @@ class Graph:
         if not pairs or sum(a.size * b.size for a, b in pairs.values()) > most_terms:
             return form
         return substitute(form, {k: a.expand_product(b) for k, (a, b) in pairs.items()})
+
+
+def _outermost(forms: Iterable[Form]) -> frozenset[int]:
+    return frozenset().union(*[form.nodes for form in forms])
 
 
 def substitute(form: Form, replaced: Mapping[int, Form]) -> Form:

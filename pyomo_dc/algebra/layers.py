@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Vector, fastest
 from pyomo_dc.algebra.graph import NONSMOOTH, Node
 from pyomo_dc.algebra.symbolic import Buffered, operate
 
@@ -15,18 +15,33 @@ from pyomo_dc.algebra.symbolic import Buffered, operate
 class Layer:
     """Nodes like `node`, whose arguments are matrix·v + constants and whose values go to v[columns]."""
 
-    def __init__(self, node: Node, columns: slice, matrix: csr_array, constants: Vector) -> None:
+    def __init__(self, node: Node, columns: slice, matrix: csr_array, constants: Vector, width: int) -> None:
         self.node, self.columns, self.matrix, self.constants = node, columns, matrix, constants
         self.shape = len(node.args), columns.stop - columns.start
         self.is_piecewise_linear = node.op in NONSMOOTH
+        self._width, self._is_tame = width, node.is_square or node.op == "abs"
+        self.top = int(node.parameter) or 1  # the number of pieces that a maximum adds up
+        self._counted = self.top * self.shape[1]  # with more at the top, some tie
         self._mapped: dict[int, Buffered] = {}
 
     @cached_property
+    def inputs(self) -> slice:
+        """The columns that the arguments use."""
+        used = self.matrix.indices
+        return slice(int(used.min()), int(used.max()) + 1) if len(used) else slice(0)
+
+    @cached_property
     def transposed(self) -> Any:
-        return self.matrix.T
+        return self._compact.T
+
+    @cached_property
+    def _compact(self) -> Any:
+        """Dense only where all is finite, since a dense product spreads a NaN to every entry."""
+        matrix = self.matrix[:, self.inputs]
+        return fastest(matrix) if self.inputs.stop <= self._width and self._is_tame else matrix
 
     def arguments(self, v: Vector) -> Vector:
-        return (self.matrix @ v[: self.matrix.shape[1]] + self.constants).reshape(self.shape)
+        return (self._compact @ v[self.inputs] + self.constants).reshape(self.shape)
 
     def values(self, args: Vector) -> Vector:
         match self.node.op:
@@ -37,7 +52,7 @@ class Layer:
             case "max":
                 return args.max(axis=0)
             case "sum_largest":
-                return np.partition(args, -self.top, axis=0)[-self.top :].sum(axis=0)
+                return self._largest(args).sum(axis=0)
             case "product":
                 return args.prod(axis=0)
         return self._by_casadi(args, order=0)[0]
@@ -49,7 +64,9 @@ class Layer:
                 return self.node.parameter * args ** (self.node.parameter - 1)
             case "abs":
                 return np.sign(args)
-            case "max" if np.count_nonzero(is_top := args == args.max(axis=0)) == self.shape[1]:
+            case "max" if np.count_nonzero(is_top := args == args.max(axis=0)) == self._counted:
+                return is_top.astype(float)
+            case "sum_largest" if np.count_nonzero(is_top := args >= self._largest(args)[0]) == self._counted:
                 return is_top.astype(float)
             case "max" | "sum_largest":
                 slopes = np.zeros(self.shape)
@@ -64,10 +81,9 @@ class Layer:
             return exponent * (exponent - 1) * args[None] ** (exponent - 2)
         return self._by_casadi(args, order=2).reshape(-1, *self.shape)
 
-    @property
-    def top(self) -> int:
-        """The number of pieces that a maximum adds up."""
-        return int(self.node.parameter) or 1
+    def _largest(self, args: Vector) -> Vector:
+        """The least of them first."""
+        return np.partition(args, -self.top, axis=0)[-self.top :]
 
     def _by_casadi(self, args: Vector, order: int) -> Vector:
         """One node's formula, differentiated once and mapped over the layer."""

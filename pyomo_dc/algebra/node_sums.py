@@ -48,16 +48,20 @@ class Work(NamedTuple):
 
 
 def work_of(graph: Graph, forms: Sequence[Form]) -> Work:
+    return graph.remembered(forms, "work", lambda: _work(graph, forms))
+
+
+def _work(graph: Graph, forms: Sequence[Form]) -> Work:
     if not (nodes := graph.reachable(forms)):
         return Work()
-    width = max(len(graph.nonlinear_variables(forms)), 1)
+    width = max(len(graph.nonlinear_variables([Form(nodes=form.nodes) for form in forms])), 1)
     operations, variables, kinds = 0.0, {}, set()  # type: ignore[var-annotated]
     for k in nodes:
-        op, args, parameter = graph.nodes[k]
+        (op, args, parameter), children = graph.nodes[k], graph.children[k]
         kinds.add((graph.depths[k], op, len(args), parameter))
-        own = sum([len(arg.linear) + 2 * len(arg.quadratic) for arg in args])
-        operations += own + len(graph.children[k]) + len(args) * (parameter if op == "sum_largest" else 1)
-        variables[k] = min(own + sum(map(variables.__getitem__, graph.children[k])), width)
+        own = len(graph.variables[k])
+        operations += own + len(children) + len(args) * (parameter if op == "sum_largest" else 1)
+        variables[k] = min(own + sum(map(variables.__getitem__, children)) if children else own, width)
     entries = sum(variables[k] ** 2 for k in {k for form in forms for k in form.nodes})
     return Work(operations, min(width, max(*variables.values(), entries / width)), len(kinds), width)
 

@@ -24,39 +24,63 @@ class Sweep(NamedTuple):
     arguments: list[Vector]
 
 
-class Tape:
-    """The forms are outputs·v + constants."""
+class _Layout:
+    """The column of each product and each node, and what the layers are made from."""
 
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+    def __init__(self, graph: Graph, forms: Sequence[Form], width: int, pairs: frozenset[Pair]) -> None:
         alike = defaultdict(list)
         for k in graph.reachable(forms):
             op, args, parameter = graph.nodes[k]
             alike[graph.depths[k], op, len(args), parameter].append(k)
         kinds = [alike[key] for key in sorted(alike)]
         by_slot = [
-            [arg for slot in zip(*(graph.nodes[k].args for k in ks), strict=True) for arg in slot]
-            for ks in kinds
+            [graph.nodes[k].args[slot] for slot in range(len(graph[members[0]].args)) for k in members]
+            for members in kinds
         ]
-        pairs = {pair for some in (forms, *by_slot) for form in some for pair in form.quadratic}
-
-        self.width, self.size = width, width + len(pairs)
-        self.products = slice(width, self.size)
-        self.column_of_pair: dict[Pair, int] = {pair: width + i for i, pair in enumerate(sorted(pairs))}
-        self.first, self.second = np.array(list(self.column_of_pair), dtype=int).reshape(-1, 2).T
-        self.column_of_node = np.full(len(graph.nodes), -1)
-        self.layers: list[Layer] = []
+        pairs = pairs.union(*[arg.quadratic for stacked in by_slot for arg in stacked if arg.quadratic])
+        self.column_of_pair = {pair: width + i for i, pair in enumerate(sorted(pairs))}
+        self.column_of_node, self.size = np.full(len(graph.nodes), -1), width + len(pairs)
+        self.layers = []
         for members, stacked in zip(kinds, by_slot, strict=True):
             columns = slice(self.size, self.size + len(members))
-            self.layers.append(Layer(graph[members[0]], columns, *self._over_columns(stacked)))
+            self.layers.append((graph[members[0]], columns, *self.over_columns(stacked)))
             self.column_of_node[members], self.size = np.arange(columns.start, columns.stop), columns.stop
-        self.outputs, self.constants = self._over_columns(forms)
+
+    def over_columns(self, forms: Sequence[Form]) -> tuple[csr_array, Vector]:
+        matrix = stack_rows([form.linear for form in forms], self.size)
+        if any(quadratics := [form.quadratic for form in forms]):
+            column = self.column_of_pair
+            matrix += stack_rows(
+                [{column[pair]: q for pair, q in terms.items()} for terms in quadratics], self.size
+            )
+        if any(sums := [form.nodes for form in forms]):
+            nodes = stack_rows(sums, len(self.column_of_node))
+            matrix += csr_array((nodes.data, self.column_of_node[nodes.indices], nodes.indptr), matrix.shape)
+        return matrix, np.array([form.constant for form in forms])
+
+
+class Tape:
+    """The forms are outputs·v + constants. The column of a node that they lack is −1."""
+
+    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+        pairs = frozenset(pair for form in forms for pair in form.quadratic)
+        layout = graph.remembered(forms, (width, pairs), lambda: _Layout(graph, forms, width, pairs))
+        self.width, self.size, self.column_of_pair = width, layout.size, layout.column_of_pair
+        newer = len(graph.nodes) - len(layout.column_of_node)
+        self.column_of_node = np.pad(layout.column_of_node, (0, newer), constant_values=-1)
+        self.products = slice(width, width + len(self.column_of_pair))
+        self.first, self.second = np.array(list(self.column_of_pair), dtype=int).reshape(-1, 2).T
+        self.layers = [Layer(*parts, width) for parts in layout.layers]
+        self.outputs, self.constants = layout.over_columns(forms)
         self._last: Sweep | None = None
 
     def sweep(self, x: Vector) -> Sweep:
         if (last := self._last) is not None and (last.values[: self.width] == x).all():
             return last
         values, arguments = np.empty(self.size), []
-        values[: self.width], values[self.products] = x, x[self.first] * x[self.second]
+        values[: self.width] = x
+        if len(self.first):
+            values[self.products] = x[self.first] * x[self.second]
         for layer in self.layers:
             arguments.append(layer.arguments(values))
             values[layer.columns] = layer.values(arguments[-1])
@@ -68,7 +92,7 @@ class Tape:
         shares = slopes * moved
         if not layer.is_piecewise_linear:
             shares[:, moved == 0] = 0.0  # even where the slope is infinite
-        weights[: layer.matrix.shape[1]] += layer.transposed @ shares.ravel()
+        weights[layer.inputs] += layer.transposed @ shares.ravel()
 
     def push_back_products(self, weights: Vector, x: Vector, moved: Vector) -> None:
         if len(moved):
@@ -116,16 +140,6 @@ class Tape:
             if moves.any():
                 rows = _entries(rows, ~moves) + _entries(rows, moves)[:, columns] @ jacobian
         return rows
-
-    def _over_columns(self, forms: Sequence[Form]) -> tuple[csr_array, Vector]:
-        matrix = stack_rows([form.linear for form in forms], self.size)
-        if any(form.quadratic for form in forms):
-            column = self.column_of_pair
-            matrix += stack_rows([{column[p]: q for p, q in f.quadratic.items()} for f in forms], self.size)
-        nodes = stack_rows([form.nodes for form in forms], len(self.column_of_node))
-        if nodes.nnz:
-            matrix += csr_array((nodes.data, self.column_of_node[nodes.indices], nodes.indptr), matrix.shape)
-        return matrix, np.array([form.constant for form in forms])
 
 
 def _entries(matrix: csr_array, chosen: Mask) -> csr_array:

@@ -13,6 +13,7 @@ from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.operators import UNIVARIATES
 from pyomo_dc.compile.variables import read_box
 from pyomo_dc.errors import ModelError
+from pyomo_dc.modeling.long_sums import SumLargest
 from pyomo_dc.modeling.marks import Atom, Expression, is_marked, read_atom
 
 # A reader yields each subexpression whose form it needs. Python's own stack would overflow.
@@ -104,6 +105,8 @@ class Walker:
             elif isinstance(node, nodes.NegationExpression):
                 target = marked if marked is not None and is_marked(node.arg(0)) else pending
                 target.append((node.arg(0), -weight))
+            elif type(node) is nodes.PowExpression and (square := self._square(*node.args)) is not None:
+                form.add(square, weight)
             elif _is_free_variable(node):
                 column = self.column(node)
                 form.linear[column] = form.linear.get(column, 0.0) + weight
@@ -153,6 +156,18 @@ class Walker:
             form.add(self.graph.apply("product", [Form.variable(j) for j in columns]), weight * node)
         return True
 
+    def _square(self, base: Expression, exponent: Expression) -> Form | None:
+        """The short cut for (a·x + b)², the bulk of a model with data."""
+        if type(base) is not nodes.LinearExpression or type(exponent) not in _NUMBERS or exponent != 2:
+            return None
+        root, others = Form(), Pending()
+        self._add_terms(root, base.args, 1.0, others)
+        for number, _ in reversed(others):
+            if type(number) not in _NUMBERS:
+                return None
+            root.constant += number
+        return self.graph.power(root, 2.0) if root.pruned().linear else None
+
     def _leaf_value(self, leaf: Expression) -> float:
         if isinstance(leaf, Real):
             return float(leaf)
@@ -200,6 +215,8 @@ class Walker:
             return self._named[id(node)]
         if isinstance(node, nodes.numeric_expr.MaxExpression | nodes.numeric_expr.MinExpression):
             return (yield from self._atom(Atom(node.args, 1 if node.getname() == "max" else -1)))
+        if isinstance(node, SumLargest):
+            return (yield from self._atom(Atom(node.args[1:], node.arg(0))))
         if isinstance(node, nodes.Expr_ifExpression):
             if not (condition := (yield node.arg(0))).is_constant:
                 raise ModelError(_NO_CONDITIONS)

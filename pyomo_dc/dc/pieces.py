@@ -103,19 +103,13 @@ class PieceFinder:
         return True
 
     def _with_plain_maxima(self, form: Form) -> Form:
-        """Σⱼ qⱼ − maxⱼ Σₗ≠ⱼ qₗ becomes −maxⱼ −qⱼ, by max(c + a, c + b) = c + max(a, b)."""
+        """With what cancels taken out of each maximum that is subtracted."""
         rewritten = {}
         for k, weight in form.nodes.items():
-            node = self._graph[k]
-            if weight < 0 and node.op == "max":
-                common = Form(
-                    linear=_common([arg.linear for arg in node.args], form.linear),
-                    quadratic=_common([arg.quadratic for arg in node.args], form.quadratic),
-                    nodes=_common([arg.nodes for arg in node.args], form.nodes),
-                )
-                args = node.args if common.is_affine else tuple(arg - common for arg in node.args)
-                if (args := tuple(map(self._in_squares, args))) != node.args:
-                    rewritten[k] = self._graph.apply("max", args) + (Form() if common.is_affine else common)
+            if weight < 0 and (node := self._graph[k]).op in ("max", "sum_largest"):
+                common, plain = (_less_common_terms if node.op == "max" else _as_the_smallest)(node, form)
+                if (plain := plain._replace(args=tuple(map(self._in_squares, plain.args)))) != node:
+                    rewritten[k] = self._graph.apply(*plain) + common
         return _without_remnants(substitute(form, rewritten), form) if rewritten else form
 
     def _in_squares(self, form: Form) -> Form:
@@ -135,6 +129,26 @@ class PieceFinder:
 
 def _sign(weight: float) -> int:
     return 1 if weight > 0 else -1
+
+
+def _less_common_terms(node: Node, outside: Form) -> tuple[Form, Node]:
+    """max(c + a, c + b) = c + max(a, b). So Σⱼ qⱼ − maxⱼ Σₗ≠ⱼ qₗ becomes −maxⱼ −qⱼ."""
+    common = Form(
+        linear=_common([arg.linear for arg in node.args], outside.linear),
+        quadratic=_common([arg.quadratic for arg in node.args], outside.quadratic),
+        nodes=_common([arg.nodes for arg in node.args], outside.nodes),
+    )
+    if common.is_affine:
+        return Form(), node
+    return common, node._replace(args=tuple(arg - common for arg in node.args))
+
+
+def _as_the_smallest(node: Node, outside: Form) -> tuple[Form, Node]:
+    """The k largest are all less the n − k smallest, which is plainer if all stand outside too."""
+    total = Form.total(node.args)
+    if not total.nodes or any(outside.nodes.get(k, 0.0) * weight <= 0 for k, weight in total.nodes.items()):
+        return Form(), node
+    return total, Node(node.op, tuple(-arg for arg in node.args), len(node.args) - node.parameter)
 
 
 def _common(pieces: list[dict[Any, float]], outside: dict[Any, float]) -> dict[Any, float]:

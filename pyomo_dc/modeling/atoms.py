@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from pyomo.core.expr import Expr_if, InequalityExpression, SumExpression, sqrt
+from pyomo.core.expr import sqrt
 
 from pyomo_dc.errors import ModelError
+from pyomo_dc.modeling.long_sums import SumLargest, by_ranks
 from pyomo_dc.modeling.marks import Atom, Expression, with_formula
 
 # Written with abs alone, which every solver reads, sum_largest grows with the cube of its length.
 _LONGEST_WITHOUT_IF = 12
+_LONGEST_IN_STOCK_NODES = 100  # with Expr_if it grows with the square
 
 
 def maximum(*args: Expression) -> Expression:
@@ -54,10 +56,12 @@ def sum_largest(es: Iterable[Expression], k: int) -> Expression:
         return sum(items)
     if all(isinstance(item, Real) for item in items):
         return sum(sorted(items)[-k:])
+    if len(items) > _LONGEST_IN_STOCK_NODES:
+        return SumLargest((int(k), *items))
     if len(items) <= _LONGEST_WITHOUT_IF:
         formula = _by_abs([k * t + sum(_by_abs([e - t, 0], +1) for e in items) for t in items], -1)
     else:
-        formula = sum(Expr_if(IF=_rank(items, i) <= k - 1, THEN=e, ELSE=0) for i, e in enumerate(items))
+        formula = by_ranks(items, k)
     return with_formula(Atom(items, int(k)), formula)
 
 
@@ -85,9 +89,3 @@ def _by_abs(items: Sequence[Expression], sign: int) -> Expression:
     half = len(items) // 2
     a, b = _by_abs(items[:half], sign), _by_abs(items[half:], sign)
     return 0.5 * (a + b + sign * abs(a - b))
-
-
-def _rank(items: Sequence[Expression], i: int) -> Expression:
-    """How many items come before item i in descending order, with ties broken by position."""
-    ahead = (InequalityExpression((items[i], e), j > i) for j, e in enumerate(items) if j != i)
-    return SumExpression([Expr_if(IF=test, THEN=1, ELSE=0) for test in ahead])

@@ -8,7 +8,8 @@ import numpy as np
 
 from pyomo_dc.algebra.contraction import Requirement
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.interval import REALS, Interval
+from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.interval import NONNEGATIVE, REALS, Interval
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.reductions.reduction import Exactness, Reduction
@@ -30,6 +31,9 @@ class Domains(Reduction):
             self.exactness = Exactness.RESTRICTION
         nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
         domains = [(node.args[0], f.domain) for node in nodes if (f := node.univariate) and f.domain != REALS]
+        domains = [
+            (arg, domain) for arg, domain in domains if not _is_under_a_norm(arg, domain, problem.graph)
+        ]
         self.problem = _requiring(problem, ranges, domains)
 
 
@@ -42,6 +46,12 @@ class Margins(Reduction):
         self.problem = _requiring(problem, ranges, list(_margins(problem, ranges)))
         if self.problem is not problem:
             self.exactness = Exactness.RESTRICTION
+
+
+def _is_under_a_norm(arg: Form, domain: Interval, graph: Graph) -> bool:
+    """Quicker to see than its range, and a model of locations has one for each distance."""
+    has_squares = all(weight > 0 and graph[k].is_square for k, weight in arg.nodes.items())
+    return has_squares and not (arg.linear or arg.quadratic) and arg.constant >= 0 and domain == NONNEGATIVE
 
 
 def _margins(problem: Problem, ranges: Ranges) -> Iterator[Requirement]:

@@ -12,8 +12,9 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Box, Vector, finite
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.backends.closed_form.least_squares import LeastSquares
+from pyomo_dc.backends.closed_form.model import NotLeastSquares
 from pyomo_dc.backends.guard import Guard
-from pyomo_dc.backends.least_squares import LeastSquares, NotLeastSquares
 from pyomo_dc.backends.protocol import EXACT_GAP, Outcome, Request, Verdict
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.proof.evidence import Listener, Solved
@@ -53,7 +54,7 @@ class Subproblem:
         """Of the objective over the hard rows."""
         program = self.program
         try:
-            return LeastSquares(program.hard, program.objective.g, program.terms)
+            return LeastSquares(program.hard, program.objective.g, program.terms, self._meter)
         except NotLeastSquares:
             return None
 
@@ -113,7 +114,6 @@ class Subproblem:
         if (squares := self.least_squares) is None or not squares.is_exact_in(box):
             return None
         self.clock.check()
-        self._meter.charge(squares.typical_seconds)
         slopes = -tangent.y
         slopes[: len(box[0])] += bias
         step = squares.minimise(slopes, np.zeros(len(box[0])) if start is None else start, box)

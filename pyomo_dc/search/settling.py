@@ -12,24 +12,21 @@ from pyomo_dc.search.piecewise.descent import quick_descent
 ROUGH, EXACT = 1e-6, 1e-11  # relative gains at which a descent stops
 _STEPS, _STEP_SECONDS = 30, 1.0
 _TAU_FACTOR = 1e2  # the point is near its rows, and should stay there
-_MOST_LIFTED_TERMS = 20_000  # loading more into a solver takes seconds
 
 
-def settle(context: Context, kind: str, x: Vector, tolerance: float = ROUGH) -> tuple[Point | None, bool]:
+def settle(
+    context: Context, kind: str, x: Vector, tolerance: float = ROUGH, by_solver: bool = False
+) -> tuple[Point | None, bool]:
     """Records the steps. Also says whether they have converged."""
     problem, light, clock = context.problem, context.solvers.light, context.clock
     x = problem.rounded(x)
     if (box := context.propagator.tighten(*problem.box_fixing(problem.discrete, x))) is None:
         return None, True
     record = partial(context.recorder.record, kind)
-    if light.has_closed_form:
-        end = quick_descent(light, x, box, context.meter, tolerance, is_overdue=lambda: clock.remaining < 0)
+    if light.has_closed_form and not by_solver:
+        end = quick_descent(light, x, box, tolerance, is_overdue=lambda: clock.remaining < 0)
         if end is not None:
-            point = record(context.evaluate(end.x), x)
-            is_rough = light.least_squares is not None and light.least_squares.reweights
-            if not (is_rough and tolerance < ROUGH) or light.program.terms.size > _MOST_LIFTED_TERMS:
-                return point, True
-            x = end.x
+            return record(context.evaluate(end.x), x), True
     plan = Plan(
         record,
         finish=lambda x: None,

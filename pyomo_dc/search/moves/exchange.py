@@ -95,8 +95,9 @@ class Exchange(Move):
         side = np.where(values - rows.lower < rows.upper - values, rows.lower, rows.upper)
         is_stiff = (rows.lower == rows.upper) | (np.abs(values - side) < TOLERANCE)
         is_stiff &= ~rows.is_nonlinear & (abs(rows.matrix) @ problem.discrete == 0)
-        if light.least_squares.reweights or not self._is_current(slopes, is_stiff):
-            hessian, slope = light.least_squares.quadratic(slopes, base.x, _NORM_FLOOR)
+        if light.least_squares.model.reweights or not self._is_current(slopes, is_stiff):
+            model = light.least_squares.model
+            hessian, slope = model.expanded(model.weights(slopes, base.x, _NORM_FLOOR))
             others, stiff = np.where(moving, 0.0, base.x), rows.matrix[is_stiff]
             slope, hessian = (slope + hessian @ others)[moving], hessian[moving][:, moving].toarray()
             springs = (

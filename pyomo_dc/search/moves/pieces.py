@@ -21,12 +21,13 @@ Start = tuple[Vector, Iterable[Choice]]  # and the pieces of the first steps
 _WALK_SECONDS = 0.02  # of descents in one turn, so that recording a point costs little beside them
 _SOLVER_STEPS = 3  # each is followed by a descent in the continuous variables
 _CHANCE_OF_FREE_INTEGERS = 0.1  # where closed forms have to hold them
-_WITH_CHEAP_STEPS = 4.0  # the factor on a share
+_WITH_CHEAP_STEPS = 3.0  # the factor on a share
 
 
 class PieceMove(Move):
     """Changes a good point and descends. With cheap steps it walks on from each end that is no worse."""
 
+    share = 2.0
     needs_a_point = True
     is_cheap = True
 
@@ -43,10 +44,13 @@ class PieceMove(Move):
             turn.record(end.x, base.x)
             return
         x, choices = self._start(base.x)
-        if (choice := next(iter(choices), None)) is None:
-            descend(turn, np.clip(x, *context.problem.box), _SOLVER_STEPS)
-        else:
+        x, choice = np.clip(x, *context.problem.box), next(iter(choices), None)
+        if choice is not None:
             complete(turn, integer_step(turn, x, choice=choice), base.x)
+        elif context.problem.discrete.any():
+            descend(turn, x, _SOLVER_STEPS)
+        else:
+            turn.finish(x)
 
     @abstractmethod
     def _start(self, x: Vector) -> Start: ...
@@ -71,7 +75,6 @@ class PieceMove(Move):
                 context.solvers.light,
                 x,
                 box,
-                meter,
                 ROUGH,
                 choices,
                 here.objective,
@@ -91,7 +94,7 @@ class Multistart(PieceMove):
 
     name = "multistart"
     needs_a_point = False
-    _CHANCE_OF_SMOOTHING, _FIRST_LEVELS, _GAMMAS, _LAST_LEVEL = 0.3, (0.3, 10.0), (0.7, 0.97), 0.05
+    _CHANCE_OF_SMOOTHING, _FIRST_LEVELS, _GAMMAS, _LAST_LEVEL = 0.6, (1.0, 10.0), (0.7, 0.97), 0.05
     _has_run = False
 
     def run(self, turn: Turn) -> None:
@@ -116,7 +119,7 @@ class Reseed(PieceMove):
     """Moves one block of variables, such as a centre, to where another piece vanishes."""
 
     name = "reseed"
-    share = 2.0
+    share = 5.0
 
     def suits(self) -> bool:
         return super().suits() and self.context.seeds is not None
@@ -143,23 +146,38 @@ class Swap(PieceMove):
 
 
 class Polish(Move):
-    """Takes each new best point to the last digit, and so onto its kinks."""
+    """Takes each new best point to the last digit, and so onto its kinks.
+
+    Reweighted norms only near a kink, so a solver follows, once the point has lasted as long as that takes.
+    """
 
     name = "polish"
     share = 4.0
     is_cheap = True
     _polished: Point | None = None
+    _solver_is_due = math.inf  # on the meter
 
     def suits(self) -> bool:
         context = self.context
         return bool(context.problem.continuous.any()) and (context.structure.has_kinks or context.has_pieces)
 
     def is_ready(self) -> bool:
-        best = self.context.pool.best
-        return best is not None and best.beats(self._polished)
+        context = self.context
+        is_due = (
+            self._solver_is_due <= context.meter.seconds and context.loading_seconds < context.clock.remaining
+        )
+        return is_due or self._has_a_new_point
 
     def run(self, turn: Turn) -> None:
-        pool = self.context.pool
-        assert pool.best is not None
-        settle(self.context, self.name, pool.best.x, EXACT)
-        self._polished = pool.best
+        context, light, is_new = self.context, self.context.solvers.light, self._has_a_new_point
+        assert context.pool.best is not None
+        settle(context, self.name, context.pool.best.x, EXACT, by_solver=not is_new)
+        squares = light.least_squares if is_new and light.has_closed_form else None
+        is_rough = squares is not None and squares.model.reweights
+        self._polished = context.pool.best
+        self._solver_is_due = context.meter.seconds + context.loading_seconds if is_rough else math.inf
+
+    @property
+    def _has_a_new_point(self) -> bool:
+        best = self.context.pool.best
+        return best is not None and best.beats(self._polished)

@@ -11,7 +11,6 @@ from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.points import gains
 from pyomo_dc.dc.active import Choice
-from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.scmip.subproblem import Subproblem
 
 _MOST_STEPS = 2000
@@ -29,7 +28,6 @@ def quick_descent(
     subproblem: Subproblem,
     x: Vector,
     box: Box,
-    meter: Meter,
     tolerance: float,
     choices: Iterable[Choice] = (),
     rival: float = math.inf,
@@ -38,7 +36,7 @@ def quick_descent(
     """The first steps take their pieces from `choices`. It gives up on an objective that trails `rival`."""
     program, squares, choices = subproblem.program, subproblem.least_squares, iter(choices)
     assert squares is not None
-    best, floor = None, _FIRST_FLOOR if squares.reweights else 0.0
+    best, floor = None, _FIRST_FLOOR if squares.model.reweights else 0.0
     for count in range(_MOST_STEPS):
         choice = next(choices, None)
         concave, slopes = program.pieces.value_and_slopes(x, choice or Layer.slopes)
@@ -53,7 +51,6 @@ def quick_descent(
                 if floor <= tolerance or gains(value, rival, floor):
                     break
                 floor *= _GAMMA_ONCE_FLAT
-        meter.charge(squares.typical_seconds)
         if (step := squares.minimise(slopes, x, box, max(floor, tolerance)).x) is None:
             break
         x, floor = step, _GAMMA * floor

@@ -24,20 +24,32 @@ class Separable(NamedTuple):
         return Separable(*(part[chosen] for part in self))
 
 
-def minimise_apart(curvature: Vector, slope: Vector, rest: Separable, integer: Mask, x: Vector) -> Vector:
+def minimise_apart(
+    curvature: Vector, slope: Vector, rest: Separable, integer: Mask | None, x: Vector
+) -> Vector:
     """Of curvature·x²/2 + slope·x + rest, for each variable alone. One that nothing pulls stays at x."""
-    left, right = (-slope + rest.weight) / curvature, (-slope - rest.weight) / curvature
-    best = np.where(right > rest.kink, right, np.where(left < rest.kink, left, rest.kink))
-    if not curvature.all():
+    best = left = right = -slope / curvature
+    if not (is_curved := curvature.all()) or rest.weight.any():
+        left, right = (rest.weight - slope) / curvature, (-rest.weight - slope) / curvature
+        best = np.where(right > rest.kink, right, np.where(left < rest.kink, left, rest.kink))
+    if not is_curved:
         # Flat on the side where 0/0 arose, so as far towards x as that side goes.
         low, high = np.where(np.isnan(left), -np.inf, best), np.where(np.isnan(right), np.inf, best)
         best = np.clip(x, low, high)
     best = np.minimum(np.maximum(best, rest.lower), rest.upper)
-    if integer.any():
+    if integer is not None:
         ends = np.array([np.floor(best), np.ceil(best)])
         below, above = (curvature * ends / 2 + slope) * ends + rest.weight * np.abs(ends - rest.kink)
         best = np.where(integer, np.where(below <= above, *ends), best)
     return best
+
+
+def newton_step(hessian: Vector, slope: Vector) -> Vector | None:
+    """It overwrites `hessian`."""
+    diagonal = hessian.reshape(-1)[:: len(slope) + 1]
+    diagonal += _RIDGE * (diagonal + (diagonal == 0))
+    _, step, failed = dposv(hessian, -slope)
+    return None if failed else step
 
 
 def minimise_together(hessian: Vector, slope: Vector, rest: Separable, x: Vector) -> Vector | None:
@@ -46,16 +58,15 @@ def minimise_together(hessian: Vector, slope: Vector, rest: Separable, x: Vector
     Newton steps on the variables that are between breakpoints alternate with freeing one that is not.
     """
     (lower, upper, weight, kink), x, slope = rest, x.copy(), slope.copy()
-    diagonal = hessian.diagonal()
-    noise = _FLAT * (np.abs(slope) + weight + diagonal * (1 + np.abs(x)))
-    ridge, has_kink = _RIDGE * np.where(diagonal > 0, diagonal, 1.0), weight > 0
+    noise, has_kink = _FLAT * (np.abs(slope) + weight + hessian.diagonal() * (1 + np.abs(x))), weight > 0
     free, is_right = (lower < x) & (x < upper) & ~(has_kink & (x == kink)), x > kink
     for _ in range(_ROUNDS_A_VARIABLE * len(x) + _MORE_ROUNDS):
         if len(face := np.flatnonzero(free)):
-            side, matrix = is_right[face], hessian[face[:, None], face]
-            matrix.flat[:: len(face) + 1] += ridge[face]
-            _, step, failed = dposv(matrix, -slope[face] - np.where(side, weight[face], -weight[face]))
-            if failed:
+            side = is_right[face]
+            step = newton_step(
+                hessian[face[:, None], face], slope[face] + np.where(side, weight[face], -weight[face])
+            )
+            if step is None:
                 return None
             is_up = step > 0
             stop = np.where(is_up, upper[face], lower[face])

@@ -1,0 +1,49 @@
+"""A node for the sum of the largest of many items, whose formula in stock nodes grows with their square."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.core.expr import Expr_if, InequalityExpression, SumExpression
+from pyomo.core.expr.numeric_expr import NaryExpression_Mixin, NumericExpression
+from pyomo.repn import ampl
+
+from pyomo_dc.modeling.marks import Atom, Expression
+
+
+class SumLargest(NaryExpression_Mixin, NumericExpression):
+    """Its arguments are the number of items that count, and then the items."""
+
+    __slots__ = ("_args",)
+    PRECEDENCE = None
+
+    def getname(self, *args: Any, **kwargs: Any) -> str:
+        return "sum_largest"
+
+    def _apply_operation(self, result: Sequence[float]) -> float:
+        return Atom(self.args[1:], int(result[0])).value(result[1:])
+
+    def _to_string(self, values: Sequence[str], verbose: bool, smap: Any) -> str:
+        return f"sum_largest([{', '.join(values[1:])}], {values[0]})"
+
+
+def by_ranks(items: Sequence[Expression], count: int) -> Expression:
+    """Each item counts if fewer than `count` come before it, with ties broken by position."""
+
+    def rank(i: int) -> Expression:
+        ahead = (InequalityExpression((items[i], item), j > i) for j, item in enumerate(items) if j != i)
+        return SumExpression([Expr_if(IF=test, THEN=1, ELSE=0) for test in ahead])
+
+    return sum(Expr_if(IF=rank(i) <= count - 1, THEN=item, ELSE=0) for i, item in enumerate(items))
+
+
+def _write_to_nl(visitor: Any, node: SumLargest, *written_arguments: Any) -> Any:
+    """Only a model that is written for another solver pays for the formula."""
+    outer = visitor.active_expression_source, visitor.expression_scaling_factor
+    written = visitor.walk_expression((by_ranks(node.args[1:], node.arg(0)), node, outer[0][0], 1))
+    visitor.active_expression_source, visitor.expression_scaling_factor = outer
+    return ampl._GENERAL, written
+
+
+# Pyomo has no public way to teach its writer a node.
+if hasattr(ampl, "_operator_handles"):
+    ampl._operator_handles[SumLargest] = _write_to_nl
