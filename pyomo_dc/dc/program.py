@@ -97,6 +97,8 @@ class DCProgram:
 
         self._lower, self._upper, self._tolerance = np.array([row[2:] for row in soft]).reshape(-1, 3).T
         kept = [row.split.g.nonlinear_part() for row in soft]
+        in_rows = graph.reachable(split.h for split in splits[1:])
+        self.has_maxima_in_rows = any(graph[k].op in NONSMOOTH for k in in_rows)
         self._kept = Functions.of(graph, kept, n)
         self._moving_forms = [s.g.affine_part() - s.h + s.rest for s in splits[1:]]
         self._moving = Functions.of(graph, self._moving_forms, n)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, finite, largest
 from pyomo_dc.dc.program import DCProgram, Tangent
+from pyomo_dc.scmip.probes import KINK_DISTANCE
 
 _LEAST_ROW_SLOPE = 1e-2  # a flatter row would get a price that drowns the objective
 _NATURAL_RANGE = (1e-4, 1e6)  # within which costs stand clear of solvers' tolerances
@@ -16,6 +17,9 @@ def natural_tau(program: DCProgram, x: Vector, tangent: Tangent) -> Vector:
     if not program.soft_count:
         return np.zeros(0)
     slope = largest(finite(program.g.gradient(x) - tangent.y[: len(x)]))
+    if program.has_maxima_in_rows:  # on a kink the slope may read as zero, so it is taken beside it
+        rng = np.random.default_rng(0)
+        tangent = program.tangent(x + KINK_DISTANCE * rng.uniform(-1, 1, len(x)), rng) or tangent
     row_slopes = abs(tangent.slopes).max(axis=1).toarray()
     return np.clip(max(slope, 1.0) / np.maximum(row_slopes, _LEAST_ROW_SLOPE), *_NATURAL_RANGE)
 

@@ -9,7 +9,7 @@ from pyomo_dc.algebra.points import Point
 from pyomo_dc.dc.program import DCProgram
 
 _KINK_DIRECTIONS = 4  # each is tried both ways, and costs a subproblem if it changes the tangent
-_KINK_DISTANCE = 1e-6  # relative: past the solvers' error in x, and short of the next kink
+KINK_DISTANCE = 1e-6  # relative: past the solvers' error in x, and short of the next kink
 _LEAST_SLOPE = 1e-9  # below this a slope is rounding error
 
 
@@ -21,7 +21,7 @@ def probes(program: DCProgram, point: Point, rng: np.random.Generator) -> Iterat
     if program.has_kinks:  # a tiny move in any direction makes one of the other pieces the active one
         here = program.tangent(x, rng)
         for direction in rng.standard_normal((_KINK_DIRECTIONS, len(x))):
-            both_ways = _KINK_DISTANCE * np.outer([1, -1], direction * (1 + np.abs(x)))
+            both_ways = KINK_DISTANCE * np.outer([1, -1], direction * (1 + np.abs(x)))
             for near in np.clip(x + both_ways, lower, upper):
                 if here is None or here.differs_from(program.tangent(near, rng)):
                     yield near

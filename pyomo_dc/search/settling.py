@@ -7,15 +7,20 @@ from pyomo_dc.algebra.points import Point
 from pyomo_dc.scmip.descent import Descent, Ending, Plan
 from pyomo_dc.scmip.subproblem import Effort
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.piecewise.descent import quick_descent
+from pyomo_dc.search.piecewise.descent import ROUGH, quick_descent
 
-ROUGH, EXACT = 1e-6, 1e-11  # relative gains at which a descent stops
 _STEPS, _STEP_SECONDS = 30, 1.0
 _TAU_FACTOR = 1e2  # the point is near its rows, and should stay there
 
 
 def settle(
-    context: Context, kind: str, x: Vector, tolerance: float = ROUGH, by_solver: bool = False
+    context: Context,
+    kind: str,
+    x: Vector,
+    tolerance: float = ROUGH,
+    *,
+    by_solver: bool = False,
+    tau_factor: float = _TAU_FACTOR,
 ) -> tuple[Point | None, bool]:
     """Records the steps. Also says whether they have converged."""
     problem, light, clock = context.problem, context.solvers.light, context.clock
@@ -31,7 +36,7 @@ def settle(
         record,
         finish=lambda x: None,
         tau=context.task.penalty,
-        tau_factor=_TAU_FACTOR,
+        tau_factor=tau_factor,
         effort=Effort(context.seconds(_STEP_SECONDS)),
         steps=_STEPS,
         box=box,

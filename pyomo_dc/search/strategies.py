@@ -15,6 +15,7 @@ from pyomo_dc.search.history import OutOfSteps
 from pyomo_dc.search.moves.branch_and_bound import branch_and_bound
 from pyomo_dc.search.moves.catalogue import moves_for
 from pyomo_dc.search.scheduler import Scheduler
+from pyomo_dc.search.settling import settle
 
 # Entered for the length of a search. What it gives is called between turns, to exchange points.
 Workers = AbstractContextManager[Callable[[], None]]
@@ -23,6 +24,7 @@ Review = Callable[[bool], None]
 
 _SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
 _SECONDS_BEFORE_REVIEW = 2.0  # of a step with no limit, which in the wrong scale might never end
+_TAU_FACTOR_AT_KINKS = 0.1  # at the natural price, a start such as w = 0 is stationary
 _SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
 _CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 5
@@ -48,6 +50,7 @@ def descend(context: Context, workers: Workers, review: Review) -> None:
 
 def search(context: Context, workers: Workers, review: Review) -> None:
     """Until the time limit or a proof; with no limit, until progress stalls."""
+    _record_the_start(context)
     scheduler = Scheduler(context, moves_for(context))
     _explore(
         context, scheduler, workers, review, lambda: math.isinf(context.clock.limit) and scheduler.has_stalled
@@ -57,6 +60,7 @@ def search(context: Context, workers: Workers, review: Review) -> None:
 
 def prove(context: Context, workers: Workers, review: Review) -> None:
     """Search, then branch and bound from the best point."""
+    _record_the_start(context)
     clock, tree = context.clock, branch_and_bound(context)
     scheduler = Scheduler(context, moves_for(context, tree))
     budget = _SHARE_OF_SEARCH_BEFORE_PROOF * clock.limit
@@ -69,11 +73,14 @@ def prove(context: Context, workers: Workers, review: Review) -> None:
 STRATEGIES = {"search": search, "descent": descend, "global": prove}
 
 
+def _record_the_start(context: Context) -> None:
+    if (start := context.evaluate(context.task.start)).is_feasible:
+        context.recorder.record("start", start)
+
+
 def _explore(
     context: Context, scheduler: Scheduler, workers: Workers, review: Review, is_done: Callable[[], bool]
 ) -> None:
-    if (start := context.evaluate(context.task.start)).is_feasible:
-        context.recorder.record("start", start)
     with workers as exchange:
         while not is_done() and scheduler.take_turn():
             exchange()
@@ -94,8 +101,13 @@ def _descend_from_the_best(context: Context) -> None:
 
 
 def _paper_plan(context: Context) -> Plan:
-    record, finish = partial(context.recorder.record, "descent"), partial(polish, context, "descent")
-    return Plan(record, finish, rho=context.task.rho, tau=context.task.penalty)
+    record, task = partial(context.recorder.record, "descent"), context.task
+    plan = Plan(record, partial(polish, context, "descent"), rho=task.rho, tau=task.penalty)
+    if not context.structure.has_kinks or not (program := context.solvers.light.program).has_maxima_in_rows:
+        return plan
+    if not program.untrusted.any():  # Ipopt would stall at the kinks
+        plan = replace(plan, finish=lambda x: settle(context, "descent", x)[0])
+    return replace(plan, tau_factor=_TAU_FACTOR_AT_KINKS)
 
 
 def _run(context: Context, descent: Descent) -> Ending:

@@ -55,6 +55,7 @@ class Attempt:
         self.chain = chain = presolve(compiled, setup.scales, setup.keeps_far_bounds, meter.clock)
         self._scaling = Scaling(chain.problem, setup.scales.extended(chain.forward(setup.start)))
         chain.append(self._scaling)
+        meter.clock.check()
         chain.append(Margins(chain.problem))
         chain.append(EmptyRows(chain.problem))
         structure = Structure(chain.problem)

@@ -34,6 +34,7 @@ def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, cl
     """The reductions that keep the model's units."""
     chain, sets = Chain(compiled.problem), compiled.ordered_sets
     in_sets = chain.problem.mask({j for ordered in sets for member in ordered.members for j in member.linear})
+    clock.check()
     chain.append(UnusedVariables(chain.problem, compiled.start, kept=in_sets))
     chain.append(FarBounds(chain.problem, scales, kept=keeps_far_bounds))
     chain.append(ObjectiveVariables(chain.problem, kept=in_sets))

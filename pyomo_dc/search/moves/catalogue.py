@@ -32,7 +32,12 @@ def check_names(names: Collection[str]) -> None:
 def moves_for(context: Context, *shared: Move) -> list[Move]:
     """Those that suit the problem and are not disabled. The caller keeps a hold on the `shared` ones."""
     given = {type(move): move for move in shared}
-    moves = (
-        given.get(kind) or kind(context) for kind in MOVES if kind.name not in context.task.disabled_moves
-    )
-    return [move for move in moves if move.suits()]
+    suited = []
+    for kind in MOVES:
+        context.clock.check()  # the first questions about a large problem take long
+        if (
+            kind.name not in context.task.disabled_moves
+            and (move := given.get(kind) or kind(context)).suits()
+        ):
+            suited.append(move)
+    return suited

@@ -12,9 +12,9 @@ from pyomo_dc.dc.active import Choice
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.moves.steps import complete, descend, integer_step
 from pyomo_dc.search.piecewise.choices import annealed, shaken
-from pyomo_dc.search.piecewise.descent import End, quick_descent
+from pyomo_dc.search.piecewise.descent import EXACT, ROUGH, End, quick_descent
 from pyomo_dc.search.sampling import good_point, log_uniform, random_point
-from pyomo_dc.search.settling import EXACT, ROUGH, settle
+from pyomo_dc.search.settling import settle
 
 Start = tuple[Vector, Iterable[Choice]]  # and the pieces of the first steps
 
@@ -47,13 +47,17 @@ class PieceMove(Move):
         x, choice = np.clip(x, *context.problem.box), next(iter(choices), None)
         if choice is not None:
             complete(turn, integer_step(turn, x, choice=choice), base.x)
-        elif context.problem.discrete.any():
-            descend(turn, x, _SOLVER_STEPS)
         else:
-            turn.finish(x)
+            self._descend(turn, x)
 
     @abstractmethod
     def _start(self, x: Vector) -> Start: ...
+
+    def _descend(self, turn: Turn, x: Vector) -> None:
+        if self.context.problem.discrete.any():
+            descend(turn, x, _SOLVER_STEPS)
+        else:
+            turn.finish(x)
 
     def _box(self, x: Vector) -> Box | None:
         """With the integers that rows hold fixed. None if a back end should have them free this time."""
@@ -95,6 +99,7 @@ class Multistart(PieceMove):
     name = "multistart"
     needs_a_point = False
     _CHANCE_OF_SMOOTHING, _FIRST_LEVELS, _GAMMAS, _LAST_LEVEL = 0.6, (1.0, 10.0), (0.7, 0.97), 0.05
+    _TAU_FACTORS = (0.01, 0.3)
     _has_run = False
 
     def run(self, turn: Turn) -> None:
@@ -105,7 +110,16 @@ class Multistart(PieceMove):
         if self.context.has_cheap_steps:
             turn.finish(start)
         else:
-            descend(turn, start, _SOLVER_STEPS)
+            self._descend(turn, start)
+
+    def _descend(self, turn: Turn, x: Vector) -> None:
+        """A row such as ‖w‖₁ ≤ (the k largest |w|) holds at a useless start, so its price begins low."""
+        context = self.context
+        if context.solvers.light.program.has_maxima_in_rows:
+            tau_factor = log_uniform(context.rng, self._TAU_FACTORS)
+            if (point := settle(context, self.name, x, tau_factor=tau_factor)[0]) is not None:
+                x = point.x
+        super()._descend(turn, x)
 
     def _start(self, x: Vector) -> Start:
         context, rng = self.context, self.context.rng

@@ -1,59 +1,43 @@
-"""Which variables of a sparse model are on, and the best exchanges among them for a quadratic."""
-
-from typing import NamedTuple
+"""The best changes to a support, for a quadratic model of the objective."""
 
 import numpy as np
+from scipy.sparse import csr_array, tril
 
-from pyomo_dc.algebra.arrays import Indices, Mask, Vector
-from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.dc.program import DCProgram
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector, finite
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.functions import Function
+from pyomo_dc.algebra.node_sums import work_of
+from pyomo_dc.algebra.problem import TOLERANCE, Cuts, Problem
 
+_STIFFNESS = 1e4  # of a row that is to hold, beside the objective's curvature
 _RIDGE = 1e-10  # of the diagonal, for supports whose columns depend on each other
 _GAIN = 1e-9  # of the quadratic's value: less is rounding error
 _MOST_EXCHANGES = 100
 
 
-class Switches(NamedTuple):
-    """Variables that gain from being exactly zero, and the binaries that hold some of them there."""
+def tight_rows(problem: Problem, x: Vector) -> Cuts:
+    """The linear rows with no integer and no slack at x, as equalities."""
+    rows, values = problem.rows, problem.rows.matrix @ x
+    side = np.where(values - rows.lower < rows.upper - values, rows.lower, rows.upper)
+    is_tight = (rows.lower == rows.upper) | (np.abs(values - side) < TOLERANCE)
+    is_tight &= ~rows.is_nonlinear & (abs(rows.matrix) @ problem.discrete == 0)
+    return Cuts(rows.matrix[is_tight], side[is_tight], side[is_tight])
 
-    variables: Mask
-    linked: Indices
-    binaries: Indices  # for each linked variable
-    when_off: Vector  # that binary's value
 
-
-def find_switches(program: DCProgram) -> Switches:
-    """Zero is special through a binary, through |x| inside a piece, or as a bound under a kink."""
-    problem = program.problem
-    linked, binaries, when_off = _indicator_links(problem)
-    kinks = (problem.graph[k] for k in program.terms.nodes)
-    args = [node.args[0] for node in kinks if node.op == "abs"]
-    at_kinks = {j for arg in args if arg.size == 1 and not arg.constant for j in arg.linear}
-    at_bounds = program.linearised & (problem.lower == 0) & program.has_kinks
-    variables = problem.mask(at_kinks.union(linked.tolist())) | at_bounds
-    return Switches(
-        variables & problem.continuous & (problem.lower <= 0) & (problem.upper >= 0),
-        linked,
-        binaries,
-        when_off,
+def has_a_smooth_model(problem: Problem, form: Form) -> bool:
+    """And one that is quick to build."""
+    graph, work = problem.graph, work_of(problem.graph, [form])
+    return not any(graph[k].has_kink for k in graph.reachable([form])) and (
+        work.suits_a_tape or not work.is_heavy
     )
 
 
-def _indicator_links(problem: Problem) -> tuple[Indices, Indices, Vector]:
-    """From rows a·x + b·z ≤ c that keep x from passing zero at one value of z."""
-    rows = problem.rows.linear_only()
-    rows = rows.select(np.flatnonzero(np.diff(rows.matrix.indptr) == 2))
-    matrix, found = rows.matrix, set()
-    is_binary = (problem.binary & problem.free)[matrix.indices]
-    partner = np.arange(matrix.nnz) ^ 1
-    for entry in np.flatnonzero(is_binary & problem.continuous[matrix.indices[partner]]).tolist():
-        z, x, i = matrix.indices[entry], matrix.indices[partner[entry]], entry // 2
-        for off, on in ((problem.lower[z], problem.upper[z]), (problem.upper[z], problem.lower[z])):
-            loosens = matrix.data[entry] * (on - off)
-            if matrix.data[entry] * off == (rows.upper[i] if loosens < 0 else rows.lower[i]):
-                found.add((x, z, off))
-    linked, binaries, when_off = np.array(sorted(found)).reshape(-1, 3).T
-    return linked.astype(int), binaries.astype(int), when_off
+def taylor_model(function: Function, x: Vector) -> tuple[csr_array, Vector]:
+    """Its Hessian, and its slope at zero."""
+    pattern, entries = function.vector.hessian_pattern, function.vector.hessian_entries(x, np.ones(1))
+    half = csr_array((finite(entries), (pattern.rows, pattern.columns)), shape=(len(x), len(x)))
+    hessian = csr_array(half + tril(half, -1).T)
+    return hessian, finite(function.gradient(x)) - hessian @ x
 
 
 class Subsets:
@@ -63,6 +47,19 @@ class Subsets:
         self._diagonal = hessian.diagonal() * (1 + _RIDGE) + np.finfo(float).tiny ** 0.5
         self._hessian, self._slope, self._optional = hessian, slope, optional
         self._may_rise, self._may_fall = upper > 0, lower < 0
+
+    @staticmethod
+    def of(
+        problem: Problem, hessian: csr_array, slope: Vector, rows: Cuts, x: Vector, optional: Mask
+    ) -> "Subsets":
+        """Over the continuous variables, with the others as in x, and stiff springs that hold the rows."""
+        moving = problem.continuous
+        others, matrix = np.where(moving, 0.0, x), rows.matrix[:, moving]
+        slope, full = (slope + hessian @ others)[moving], hessian[moving][:, moving].toarray()
+        springs = _STIFFNESS * full.diagonal().max() / np.maximum(matrix.power(2).sum(axis=1), TOLERANCE)
+        pulls = matrix.T * springs
+        full, slope = full + pulls @ matrix, slope - pulls @ (rows.lower - rows.matrix @ others)
+        return Subsets(full, slope, optional[moving], problem.lower[moving], problem.upper[moving])
 
     def fit(self, support: Mask) -> Vector:
         x = np.zeros(len(support))
