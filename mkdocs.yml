@@ -9,6 +9,7 @@ nav:
   - index.md
   - tutorial.md
   - modelling.md
+  - data.md
   - examples.md
   - options.md
   - statuses.md

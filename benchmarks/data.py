@@ -1,6 +1,6 @@
 """Models with data, beside plain NumPy loops and scikit-learn's KMeans.
 
-python benchmarks/data.py steps | solves | sizes
+python benchmarks/data.py steps | solves | sizes | smoothing
 """
 
 import argparse
@@ -23,7 +23,7 @@ SECONDS = 5
 
 
 def problems():
-    yield from (Clustering(200, 5), Clustering(1000, 20), Location(200, 10), Location(1000, 20))
+    yield from (Clustering(200, 5), Clustering(1000, 20), Location(200, 10), Location(500, 20))
     yield from (TrimmedSquares(200, 5), TrimmedSquares(2000, 10), CappedL1(100, 200))
 
 
@@ -99,6 +99,28 @@ def solves():
         print("|", problem.name, "|", " | ".join(map(outcome, runs)), "|", library, "|", flush=True)
 
 
+def ends_of_descents(problem, chance_of_smoothing):
+    """The values at which whole descents from fresh starts end, in the solver's units."""
+    descend, ends = pieces.quick_descent, []
+
+    def to_its_end(subproblem, x, box, tolerance, choices, rival, is_overdue):
+        ends.append(descend(subproblem, x, box, tolerance, choices))
+        return ends[-1]
+
+    with mock.patch.object(pieces, "quick_descent", to_its_end), smoothed(chance_of_smoothing):
+        solve(problem.model(), time_limit=SECONDS, disabled_moves=set(NAMES) - {"multistart"})
+    return np.array([end.objective for end in ends])
+
+
+def smoothing():
+    print("| descents; median and least gap, % | exact | smoothed |\n" + "|---" * 3 + "|")
+    for problem in problems():
+        runs = [ends_of_descents(problem, chance) for chance in (0.0, 1.0)]
+        gaps = [100 * (ends / min(map(min, runs)) - 1) for ends in runs]
+        cells = (f"{len(gap):,}; {np.median(gap):.1f} and {gap.min():.2f}" for gap in gaps)
+        print("|", problem.name, "|", " | ".join(cells), "|", flush=True)
+
+
 def measure_size(problem):
     started = time.perf_counter()
     model = problem.model()
@@ -119,7 +141,7 @@ def sizes():
 
 
 if __name__ == "__main__":
-    tables = {"steps": steps, "solves": solves, "sizes": sizes}
+    tables = {"steps": steps, "solves": solves, "sizes": sizes, "smoothing": smoothing}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=tables)
     with threadpool_limits(1):

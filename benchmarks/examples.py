@@ -27,6 +27,8 @@ CASES = [
     ("sparse_regression.py", {}),
     ("sparse_regression.py", {"nonsmooth": "smooth", "mu": "0,1"}),
     ("sparse_regression.py", {"nonsmooth": "smooth"}),
+    ("clustering.py", {}),
+    ("robust_regression.py", {}),
     ("spanning_tree.py", {}),
     ("circle_packing.py", {}),
     ("paper_example.py", {}),

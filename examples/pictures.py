@@ -1,4 +1,4 @@
-"""Solve the three examples that have a map, and draw them. Needs matplotlib.
+"""Solve the examples that have a picture, and draw them. Needs matplotlib.
 
 Its argument is the folder for the pictures: `python examples/pictures.py docs/images`.
 """
@@ -7,7 +7,10 @@ import sys
 from pathlib import Path
 
 import circle_packing
+import clustering
 import facility_location
+import numpy as np
+import robust_regression
 import spanning_tree
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -44,8 +47,31 @@ def draw_circles(axes, m):
     axes.set(xlim=(0, 1), ylim=(0, 1), title=f"{len(m.circles)} circles of radius {m.radius.value:.6f}")
 
 
+def draw_clusters(axes, m):
+    centres = np.array([(m.x[c].value, m.y[c].value) for c in m.centres])
+    nearest = np.linalg.norm(m.xy[:, None] - centres, axis=2).argmin(axis=1)
+    axes.scatter(*m.xy.T, s=8, c=nearest, cmap="tab20")
+    axes.scatter(*centres.T, marker="x", color="black")
+    axes.set_title(f"Sum of squared distances {m.spread():,.0f}")
+
+
+def draw_fits(axes, m):
+    axes.scatter(m.inputs, m.outputs, s=12, color=GREY)
+    axes.axline((0, m.intercept.value), slope=m.slope.value, color=BLUE, label="trimmed squares")
+    slope, intercept = np.polyfit(m.inputs, m.outputs, 1)
+    axes.axline((0, intercept), slope=slope, color=ORANGE, linestyle="--", label="least squares")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
+    axes.set_title("A line through data with outliers")
+
+
 def main(folder=".", time_limit=3):
-    drawings = {facility_location: draw_depots, spanning_tree: draw_tree, circle_packing: draw_circles}
+    drawings = {
+        facility_location: draw_depots,
+        spanning_tree: draw_tree,
+        circle_packing: draw_circles,
+        clustering: draw_clusters,
+        robust_regression: draw_fits,
+    }
     for example, draw in drawings.items():
         figure = Figure(figsize=(4.2, 4.4), layout="constrained")
         draw(figure.add_subplot(aspect="equal", xticks=[], yticks=[]), example.main(time_limit))

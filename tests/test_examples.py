@@ -113,6 +113,22 @@ def test_each_step_on_the_spanning_tree_is_kruskals(example, seed):
     assert scores == sorted(scores)
 
 
+def test_clustering_matches_enumeration(example, capsys):
+    m = example("clustering").main(0.3, points=8, centres=3)
+    members = np.eye(3)[grid(*[range(3)] * 8)]  # by assignment, point and centre
+    between = ((members.transpose(0, 2, 1) @ m.xy) ** 2).sum(axis=2) / np.maximum(members.sum(axis=1), 1)
+    assert m.spread() == pytest.approx((m.xy**2).sum() - between.sum(axis=1).max())
+    assert capsys.readouterr().out.count("(") == 3
+
+
+def test_robust_regression_matches_enumeration(example, capsys):
+    m = example("robust_regression").main(0.3, samples=10, outliers=3, trimmed=4)
+    kept = map(list, itertools.combinations(range(10), 6))
+    errors = [np.polyfit(m.inputs[rows], m.outputs[rows], 1, full=True)[1][0] for rows in kept]
+    assert m.loss() == pytest.approx(min(errors))
+    assert f"{m.slope.value:+.2f} x" in capsys.readouterr().out
+
+
 def test_five_circles_take_the_corners_and_the_centre(example, capsys):
     m = example("circle_packing").main(1.5, circles=5)
     centres, radius = values(m.centre).reshape(5, 2), (math.sqrt(2) - 1) / 2
@@ -176,10 +192,11 @@ def test_pressure_vessel_matches_enumeration():
 def test_the_pictures_are_those_that_the_manual_shows(example, monkeypatch, tmp_path):
     pytest.importorskip("matplotlib")
     sizes = {"facility_location": (3, 8), "spanning_tree": (6, 2), "circle_packing": (2,)}
+    sizes |= {"clustering": (4, 1), "robust_regression": (4, 1, 1)}
     for name, size in sizes.items():
         small = example(name).build(*size)
         monkeypatch.setattr(example(name), "build", lambda small=small: small)
-    example("pictures").main(tmp_path, UNTIL_PROVED)
+    example("pictures").main(tmp_path, 1)
     page = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
     assert sorted(path.stem for path in tmp_path.iterdir()) == sorted(sizes)
     for path in tmp_path.iterdir():

@@ -17,6 +17,8 @@ from pyomo_dc.algebra.problem import INFINITY, LARGEST_EXPONENT, Cuts, Problem
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.algebra.render import Renderer
 
+_MOST_NESTED_MAXIMA = 500
+
 
 class ScipModel(Renderer):
     """SCIP's objective is linear and its set of functions small, so helper variables follow the problem's."""
@@ -79,7 +81,8 @@ class ScipModel(Renderer):
         if node.op == "max":
             return self._maximum(node.args)
         if node.op == "sum_largest":
-            return self._sum_largest(node)
+            is_long = len(node.args) * node.parameter > _MOST_NESTED_MAXIMA
+            return self._chosen_by_binaries(node) if is_long else self._sum_largest(node)
         if node.op == "log1pexp":
             return self._log1pexp(node.args[0])
         if node.op == "sigmoid":
@@ -166,9 +169,20 @@ class ScipModel(Renderer):
                 self(total)  # from the inside out, to spare Python's stack
         return self(best[-1])
 
-    def _helper(self, value: Form, lower: float = -math.inf, upper: float = math.inf) -> Any:
+    def _chosen_by_binaries(self, node: Node) -> Any:
+        """The k largest are any k at or above a level that the others do not pass. It takes no start."""
+        level, args = self._helper(Form()), [self._named(arg) for arg in node.args]
+        chosen = [self._helper(Form(), 0, 1, integer=True) for _ in args]
+        self.scip.addCons(self.total(chosen) == node.parameter)
+        for arg, is_chosen in zip(args, chosen, strict=True):
+            self.scip.addCons((2 * is_chosen - 1) * (arg - level) >= 0)
+        return self.total(arg * is_chosen for arg, is_chosen in zip(args, chosen, strict=True))
+
+    def _helper(
+        self, value: Form, lower: float = -math.inf, upper: float = math.inf, integer: bool = False
+    ) -> Any:
         self._definitions.append(value)
-        self._helpers.append(self._new_variable(lower, upper, False))
+        self._helpers.append(self._new_variable(lower, upper, integer))
         return self._helpers[-1]
 
     @cached_property

@@ -5,14 +5,14 @@ whole. A split in x alone has to add every other piece to both g and h, and so t
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Node, substitute
 from pyomo_dc.dc.curvature import Curvature
-from pyomo_dc.dc.quadratic import LARGEST_EIGEN_SPLIT, Shape, blocks, quadratic_shape
+from pyomo_dc.dc.quadratic import Shape, blocks, quadratic_shape
+from pyomo_dc.dc.squares import in_squares
 
 _REMNANT = 1e-12  # of a weight, after a long sum
 
@@ -40,7 +40,6 @@ class PieceFinder:
     def __init__(self, curvature: Curvature) -> None:
         self._curvature, self._graph = curvature, curvature.graph
         self._opened: dict[tuple[int, int], _Inside | None] = {}
-        self._squares: dict[Hashable, Form] = {}
 
     def __call__(self, form: Form) -> Pieces | None:
         """None if no convex term would be kept."""
@@ -108,23 +107,11 @@ class PieceFinder:
         for k, weight in form.nodes.items():
             if weight < 0 and (node := self._graph[k]).op in ("max", "sum_largest"):
                 common, plain = (_less_common_terms if node.op == "max" else _as_the_smallest)(node, form)
-                if (plain := plain._replace(args=tuple(map(self._in_squares, plain.args)))) != node:
+                if (
+                    plain := plain._replace(args=tuple(in_squares(self._graph, arg) for arg in plain.args))
+                ) != node:
                     rewritten[k] = self._graph.apply(*plain) + common
         return _without_remnants(substitute(form, rewritten), form) if rewritten else form
-
-    def _in_squares(self, form: Form) -> Form:
-        """So that each term of a quadratic piece has a shape of its own."""
-        if all(i == j for i, j in form.quadratic):
-            return form
-        parts = [Form(form.constant, form.linear, nodes=form.nodes)]
-        for block in blocks(form.quadratic):
-            if len(block.variables) > LARGEST_EIGEN_SPLIT:
-                return form
-            if (key := block.form.key()) not in self._squares:
-                g, h = block.eigen_split(self._graph)
-                self._squares[key] = g - h
-            parts.append(self._squares[key])
-        return Form.total(parts)
 
 
 def _sign(weight: float) -> int:

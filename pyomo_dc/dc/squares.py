@@ -1,11 +1,11 @@
 """Convex terms as sums of squares and as norms, which closed forms and conic solvers take."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from pyomo_dc.algebra.form import Form, Pair
 from pyomo_dc.algebra.graph import Graph
-from pyomo_dc.dc.quadratic import Shape, blocks
+from pyomo_dc.dc.quadratic import LARGEST_EIGEN_SPLIT, Shape, blocks
 
 _LARGEST_FACTORED = 1000  # variables in a quadratic block; its eigenvectors take a few tenths of a second
 
@@ -43,6 +43,46 @@ def quadratic_roots(terms: Mapping[Pair, float]) -> list[Root] | None:
             return None
         roots += [(value, axis) for value, axis in block.axes() if value > 0]
     return roots
+
+
+def in_squares(graph: Graph, form: Form) -> Form:
+    """The same function with squares in place of products of affine forms, unless they are very many.
+
+    The factors are not multiplied out, so (x − p)ᵀ·Q·(x − p) keeps its digits however far p is.
+    """
+    products = {k: pair for k in form.nodes if (pair := graph[k].affine_factors)}
+    if all(i == j for i, j in form.quadratic) and all(graph[k].is_square for k in products):
+        return form
+    terms = [(Form.variable(i), Form.variable(j), weight) for (i, j), weight in form.quadratic.items()]
+    terms += [(*pair, form.nodes[k]) for k, pair in products.items()]
+    factors, in_factors = _Factors(), Form()
+    for a, b, weight in terms:
+        in_factors.add(factors.variable(a).expand_product(factors.variable(b)), weight)
+    if len(factors.forms) > LARGEST_EIGEN_SPLIT:
+        return form
+    result = Form(
+        form.constant, dict(form.linear), {}, {k: w for k, w in form.nodes.items() if k not in products}
+    )
+    for value, axis in (pair for block in blocks(in_factors.pruned().quadratic) for pair in block.axes()):
+        root = Form.total(factors.forms[i] * weight for i, weight in axis.linear.items())
+        result.add(graph.power(root, 2) if root.size else Form(root.constant**2), value)
+    return result.pruned()
+
+
+class _Factors:
+    """Numbers affine forms, and multiples of one alike."""
+
+    def __init__(self) -> None:
+        self.forms: list[Form] = []
+        self._places: dict[Hashable, int] = {}
+
+    def variable(self, form: Form) -> Form:
+        leading = form.linear[min(form.linear)] if form.linear else form.constant or 1.0
+        unit = form * (1 / leading)
+        key = tuple((j, f"{a:.14e}") for j, a in sorted([(-1, unit.constant + 0.0), *unit.linear.items()]))
+        if (place := self._places.setdefault(key, len(self.forms))) == len(self.forms):
+            self.forms.append(unit)
+        return Form(0.0, {place: leading})
 
 
 def _roots(graph: Graph, form: Form) -> list[Root] | None:

@@ -61,6 +61,9 @@ def analyze(model: Any) -> str:
     lines += ["", ("the objective" if compiled.sign > 0 else "minus the objective") + " is g - h + rest:"]
     for name, part in (("g", split.g), ("h", split.h), ("rest", split.rest)):
         lines.append(f"  {name} = {describe(part, structure.problem.graph, compiled.variables)}")
+    if split.terms.size:
+        terms = describe(split.terms, structure.problem.graph, compiled.variables)
+        lines.append(f"h is convex in the terms of this sum, and a step keeps the active ones: {terms}")
     origins = structure.problem.rows.origin[sorted(structure.nonconvex_rows)]
     names = [compiled.rows[i].name for i in origins if i != ADDED]
     if names:

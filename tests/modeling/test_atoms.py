@@ -4,10 +4,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
+from pyomo.core.expr import sizeof_expression
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from support import enumerate_optimum, solve, status
 
 import pyomo_dc as dc
+from pyomo_dc.modeling.long_sums import by_ranks
 
 ATOMS = {
     "maximum": (lambda es: dc.maximum(*es), np.max),
@@ -80,3 +82,26 @@ def test_an_indexed_variable_stands_for_its_members_and_long_lists_are_cheap():
 def test_bad_arguments(call):
     with pytest.raises(dc.ModelError, match="needs"):
         call()
+
+
+def test_a_long_sum_of_the_largest_is_one_node_that_other_solvers_can_still_read(tmp_path):
+    levels = np.random.default_rng(0).integers(-9, 9, 110)
+    texts = []
+    for build in (by_ranks, dc.sum_largest):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(range(110), initialize=dict(enumerate(levels.tolist())))
+        m.cost = pyo.Objective(expr=3 * build([2 * x for x in m.x.values()], 7))
+        m.write(str(tmp_path / "m.nl"))
+        texts.append((tmp_path / "m.nl").read_text())
+    assert texts[0] == texts[1]
+    assert sizeof_expression(m.cost.expr) < 4 * 110
+    assert pyo.value(pickle.loads(pickle.dumps(m.clone())).cost) == 6 * np.sort(levels)[-7:].sum()
+
+
+def test_scip_takes_a_long_sum_of_the_largest_on_its_concave_side():
+    m, tilts = pyo.ConcreteModel(), np.random.default_rng(0).normal(size=(26, 2))
+    m.n = pyo.Var(range(2), domain=pyo.Integers, bounds=(-2, 2))
+    largest = dc.sum_largest([a * m.n[0] + b * m.n[1] for a, b in tilts.tolist()], 20)
+    m.cost = pyo.Objective(expr=2 * m.n[0] ** 2 + 3 * m.n[1] ** 2 - largest)
+    best = enumerate_optimum(m)
+    assert (status(solve(m, strategy="global")), pyo.value(m.cost)) == ("optimal", pytest.approx(best))
