@@ -1,6 +1,8 @@
 """Each move on its own, against enumeration."""
 
+import functools
 import itertools
+import shutil
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,8 +11,12 @@ from support import enumerate_optimum, hard_model, solve, violation
 
 from pyomo_dc import OptionError
 from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.search.local import compiled
 from pyomo_dc.search.local import model as local_model
-from pyomo_dc.search.local.tabu import TabuSearch
+from pyomo_dc.search.local.vectorised import VectorisedWalk
+from pyomo_dc.search.moves import tabu
 from pyomo_dc.search.moves.catalogue import NAMES
 
 
@@ -77,9 +83,15 @@ def solve_with_only(move, model, **options):
     return solve(model, disabled_moves=[name for name in NAMES if name != move], **options)
 
 
+needs_the_kernel = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+
+
+@pytest.mark.parametrize("is_compiled", [False, pytest.param(True, marks=needs_the_kernel)])
 @pytest.mark.parametrize("largest_dense", [0, 100], ids=["sparse", "dense"])
 @pytest.mark.parametrize("build", STRUCTURES)
-def test_tabu_alone_finds_the_optimum(build, largest_dense, monkeypatch):
+def test_tabu_alone_finds_the_optimum(build, largest_dense, is_compiled, monkeypatch):
+    if not is_compiled:
+        monkeypatch.setattr(tabu, "kernel", lambda: None)
     monkeypatch.setattr(local_model, "_LARGEST_DENSE", largest_dense)
     m = build()
     best = enumerate_optimum(m)
@@ -91,13 +103,35 @@ def test_tabu_alone_finds_the_optimum(build, largest_dense, monkeypatch):
 @pytest.mark.parametrize("build", STRUCTURES)
 def test_incremental_bookkeeping_matches_a_fresh_evaluation(build):
     model, rng = local_model.integer_model(compile_model(build()).problem), np.random.default_rng(0)
-    walk = TabuSearch(model, model.lower.copy(), rng)
-    walk.run(40, is_overdue=bool)
+    walk = VectorisedWalk(model, model.lower.copy(), rng)
+    walk.run(40, 1.0, Meter(Clock.start()), is_overdue=bool)
     value, gain = walk._value_and_effects()
-    assert value == pytest.approx(model.value(walk._z))
+    assert value == pytest.approx(model.value(walk.z))
     for line, j in zip(*np.nonzero(np.isfinite(gain)), strict=True):
-        moved = walk._z + (1 - 2 * line) * np.eye(model.size)[j]
+        moved = walk.z + (1 - 2 * line) * np.eye(model.size)[j]
         assert gain[line, j] == pytest.approx(model.value(moved) - value)
+
+
+@needs_the_kernel
+@pytest.mark.parametrize("build", STRUCTURES[:-1])
+def test_the_kernel_keeps_its_gradient_and_returns_a_feasible_point(build):
+    problem = compile_model(build()).problem
+    model = local_model.integer_model(problem)
+    walk = compiled.CompiledWalk(model, model.lower.copy(), np.random.default_rng(0))
+    best = walk.run(500, 1.0, Meter(Clock.start()), is_overdue=bool)
+    assert walk.iterations == 500
+    assert walk.gradient == pytest.approx(model.linear + model.couplings.matrix @ walk.z)
+    values = problem.rows.matrix @ best
+    assert ((problem.rows.lower <= values) & (values <= problem.rows.upper)).all()
+
+
+def test_a_missing_kernel_is_mentioned_once(monkeypatch, caplog):
+    monkeypatch.setattr(compiled.importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(tabu, "kernel", functools.cache(compiled.kernel.__wrapped__))
+    for _ in range(2):
+        solve_with_only("tabu", m := unconstrained(), max_iter=5)
+        assert pyo.value(m.cost) == pytest.approx(enumerate_optimum(m))
+    assert caplog.text.count("not compiled") == 1
 
 
 def test_continuous_variables_that_integers_define_are_eliminated():

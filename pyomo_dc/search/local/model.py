@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, vstack
 
 from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, dense, entry_rows
-from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import Cuts, Problem
 from pyomo_dc.algebra.propagation import Propagator
+from pyomo_dc.dc.quadratic import hessian_of
 from pyomo_dc.search.local.nonlinear import NonlinearPart
 
 ROUNDING = 1e-9  # what sums that are updated step by step can drift by
@@ -25,19 +25,19 @@ class Couplings:
     def __init__(self, matrix: csr_array) -> None:
         self.matrix = matrix
         matrix.sum_duplicates()
-        self._dense = matrix.toarray() if matrix.shape[0] <= _LARGEST_DENSE else None
+        self.dense = matrix.toarray() if matrix.shape[0] <= _LARGEST_DENSE else None
 
     def add_row(self, j: int, weight: float, target: Vector) -> None:
-        if self._dense is not None:
-            target += weight * self._dense[j]
+        if self.dense is not None:
+            target += weight * self.dense[j]
         else:
             span = slice(*self.matrix.indptr[j : j + 2])
             target[self.matrix.indices[span]] += weight * self.matrix.data[span]
 
     def at(self, i: Indices, j: Indices) -> Vector:
         flat = i * self.matrix.shape[0] + j
-        if self._dense is not None:
-            return self._dense.take(flat)
+        if self.dense is not None:
+            return self.dense.take(flat)
         slots = np.searchsorted(self._keys, flat)
         return np.where(self._keys[slots] == flat, self._values[slots], 0.0)
 
@@ -185,7 +185,7 @@ def integer_model(problem: Problem) -> IntegerModel | None:
     upper = np.concatenate([others.upper, problem.upper[continuous]]) - shift
 
     objective = problem.graph.expand_products(problem.objective, _MOST_TERMS)
-    hessian = _hessian(objective, problem.size)
+    hessian = hessian_of(objective, problem.size)
     slope = dense(objective.linear, problem.size) + hessian @ offset
     box = problem.lower[columns], problem.upper[columns]
     rows, is_nonlinear = Cuts(matrix, lower, upper), objective.nodes or problem.rows.nonlinear
@@ -193,12 +193,6 @@ def integer_model(problem: Problem) -> IntegerModel | None:
     return IntegerModel(
         basis.T @ slope, csr_array(basis.T @ hessian @ basis), rows, box, (basis, offset), nonlinear
     )
-
-
-def _hessian(form: Form, size: int) -> csr_array:
-    first, second = np.array(list(form.quadratic), dtype=int).reshape(-1, 2).T
-    half = csr_array((list(form.quadratic.values()), (first, second)), shape=(size, size))
-    return csr_array(half + half.T)
 
 
 def _select(rows: Cuts, chosen: Mask) -> Cuts:

@@ -8,12 +8,15 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.search.local.compiled import CompiledWalk, kernel
 from pyomo_dc.search.local.model import IntegerModel
-from pyomo_dc.search.local.tabu import TabuSearch
+from pyomo_dc.search.local.vectorised import VectorisedWalk
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.sampling import good_point, log_uniform, random_point
 
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 50, 1500  # enough to pay for the set-up, and to fit in a turn
+_FEWEST_ITERATIONS, _SET_UP_SECONDS = 50, 1e-3
+_LONGER_IF_COMPILED = (2.0, 20.0)  # the set-up would otherwise take most of the time
+_WALK_SECONDS, _SLOW_WALK_SECONDS = 0.05, 0.1  # on the meter; a few walks fit in a turn
 
 
 class Tabu(Move):
@@ -106,7 +109,11 @@ class Clusters(Move):
 
 def _walk(turn: Turn, model: IntegerModel, start: Vector, length: float, wanted: float = math.inf) -> Vector:
     """`length` is in iterations a variable."""
-    search = TabuSearch(model, start, turn.context.rng)
-    iterations = int(np.clip(length * model.size, _FEWEST_ITERATIONS, _MOST_ITERATIONS))
-    turn.context.meter.charge(iterations * search.typical_seconds)
-    return search.run(iterations, turn.is_overdue, wanted)
+    context, is_compiled = turn.context, model.nonlinear is None and kernel() is not None
+    walk = (CompiledWalk if is_compiled else VectorisedWalk)(model, start, context.rng, wanted)
+    context.meter.charge(_SET_UP_SECONDS)
+    length *= log_uniform(context.rng, _LONGER_IF_COMPILED) if is_compiled else 1.0
+    iterations = max(round(length * model.size), _FEWEST_ITERATIONS)
+    return walk.run(
+        iterations, _WALK_SECONDS if is_compiled else _SLOW_WALK_SECONDS, context.meter, turn.is_overdue
+    )
