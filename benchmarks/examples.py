@@ -73,7 +73,10 @@ def run_scip(model, limit):
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder, "model.nl"))
         model.write(path)
-        scip.readProblem(path)
+        try:
+            scip.readProblem(path)
+        except OSError:  # it refuses Expr_if
+            return Run(None, False, 0.0)
     scip.setParams({"limits/time": limit, "limits/gap": TIE})
     started = time.perf_counter()
     scip.optimize()

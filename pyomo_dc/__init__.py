@@ -1,5 +1,7 @@
 """Mixed-integer difference-of-convex programs in Pyomo. Importing registers the solver "scmip"."""
 
+from pyomo_dc.runtime import imports as _imports  # noqa: F401  # isort: skip
+
 from pyomo_dc import compatibility as _compatibility  # noqa: F401
 from pyomo_dc.errors import (
     ConvexityWarning,

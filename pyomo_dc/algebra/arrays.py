@@ -54,6 +54,13 @@ def fastest(matrix: csr_array) -> Any:
     return np.asfortranarray(matrix.toarray()) if is_dense else matrix
 
 
+def inner_products(a: csr_array, b: csr_array) -> csr_array:
+    """aᵀ·b, by a dense product where that is the faster."""
+    if _DENSE_ADVANTAGE * a.nnz < a.shape[0] * a.shape[1]:
+        return csr_array(a.T @ b)
+    return csr_array(a.toarray().T @ b.toarray())
+
+
 def sum_by(groups: Indices, values: Vector, count: int) -> Vector:
     return np.bincount(groups, values, count).astype(float, copy=False)
 

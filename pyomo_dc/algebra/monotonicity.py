@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.ranges import Ranges
 
@@ -28,6 +29,11 @@ def directions(problem: Problem, ranges: Ranges) -> dict[int, set[int]]:
         for arg, trend in zip(node.args, _trends(node, ranges), strict=True):
             note(arg, {d * trend for d in found[k]} if trend else {DOWN, UP})
     return found
+
+
+def repels(values: Interval, pushed: set[int]) -> bool:
+    """Whether the objective and every row gain from a step away from a pole, beside which are these values."""
+    return (DOWN if values.lower == -math.inf else UP) not in pushed
 
 
 def _trends(node: Node, ranges: Ranges) -> list[int]:

@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 from scipy.sparse import csr_array, tril
 
-from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows
+from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, inner_products
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.symbolic import Buffered, symbolic, symbolic_with_sizes
@@ -21,7 +21,6 @@ from pyomo_dc.algebra.tape import Sweep, Tape
 # Up to these, CasADi builds its derivatives in a few tenths of a second.
 LIGHT_OPERATIONS, LIGHT_HESSIAN = 30_000, 1e5
 _OPERATIONS_A_LAYER = 1000  # with fewer, the fixed cost of each array operation takes over
-_DENSE = 0.2  # from this share of nonzeros on, dense products are the faster
 
 
 class Derivative(NamedTuple):
@@ -154,16 +153,8 @@ class ByTape:
             middle = csr_array(
                 (np.where(weights, second * weights, 0.0).ravel(), (rows.ravel(), columns.ravel()))
             )
-            total += _sandwich(inner[:, : tape.width], middle)
+            total += inner_products(slopes := inner[:, : tape.width], middle @ slopes)
         return tril(total, format="csr")
-
-
-def _sandwich(outer: csr_array, middle: csr_array) -> csr_array:
-    """outerᵀ·middle·outer."""
-    if outer.nnz < _DENSE * outer.shape[0] * outer.shape[1]:
-        return csr_array(outer.T @ (middle @ outer))
-    full = outer.toarray()
-    return csr_array(full.T @ (middle @ full))
 
 
 class _Places:

@@ -43,7 +43,8 @@ class SolverChoice:
 
     def check(self, clock: Clock) -> None:
         """Raise now for a missing solver or a wrong option, whether or not this run would reach it."""
-        load_driver(self.nlp_solver)
+        if self.nlp_solver != "auto":
+            load_driver(self.nlp_solver)
         if self.options or self.backend.startswith("pyomo"):
             zero, one, nothing = np.zeros(1), np.ones(1), np.zeros(0)
             trial = Problem(Graph(), Form.variable(0), Rows.of([], nothing, nothing, 1), zero, one, one > 0)

@@ -22,7 +22,6 @@ _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",
-    "max_iter": 300,
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
@@ -34,6 +33,7 @@ _OPTIONS = {
 }
 # Start where asked, not in the middle of the box, so as to stay in the same basin.
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
+_ITERATIONS = 300  # few runs converge later
 _SLIVER = 1e-9  # a range that Ipopt cannot tell from a point
 
 
@@ -91,7 +91,8 @@ class Ipopt(Backend):
         if not free.any():
             return Outcome(Verdict.OPTIMAL, start)
         reduced = ReducedProblem(self, request, start, box, free, self._needed_rows(lower, upper, free))
-        answer = self._driver(reduced, self._options | (_WARM if request.is_warm else {}))
+        own = {"max_iter": request.iterations or _ITERATIONS, "obj_scaling_factor": request.objective_weight}
+        answer = self._driver(reduced, self._options | own | (_WARM if request.is_warm else {}))
         x = np.clip(reduced.expand(answer.x), lower, upper)
         if not np.isfinite(x).all():
             return Outcome(Verdict.STALLED, start)

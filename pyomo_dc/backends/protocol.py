@@ -45,6 +45,8 @@ class Request:
     gap: float = EXACT_GAP
     cutoff: float = math.inf  # points no better are of no use, and INFEASIBLE may mean "none better"
     is_warm: bool = False  # the start is near the optimum that is wanted
+    iterations: int | None = None  # of a local solver
+    objective_weight: float = 1.0  # beside its barrier
 
     def with_fixed(self, fixed: Mask, x: Vector) -> "Request":
         """The same request with some variables fixed at x, which is also the start."""

@@ -25,6 +25,8 @@ from pyomo_dc.solve.entry import solve
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.plot import new_figure, plot_history
 
+_MOST_SHARE_FOR_START_UP = 0.2  # of the time limit, so that a short one is not used up before the solve
+
 
 class _Exit(IntEnum):
     FOUND = 0
@@ -34,10 +36,11 @@ class _Exit(IntEnum):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # Start-up counts against the time limit. It was all computing, so this thread's clock has its length.
-    started = time.monotonic() - (time.thread_time() if argv is None else 0)
+    # Start-up was all computing, so this thread's clock has its length.
+    start_up = time.thread_time() if argv is None else 0.0
+    started = time.monotonic() - start_up
     try:
-        return _run(parse_arguments(sys.argv[1:] if argv is None else argv), started)
+        return _run(parse_arguments(sys.argv[1:] if argv is None else argv), started, start_up)
     except (DCError, OSError) as error:
         warn(" ".join(str(error).splitlines()))
         return _Exit.BAD_INPUT
@@ -49,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _Exit.BUG
 
 
-def _run(arguments: Namespace, started: float) -> int:
+def _run(arguments: Namespace, started: float, start_up: float) -> int:
     path = ampl.model_path(arguments.model) if arguments.ampl else arguments.model
     given = settings.translate((ampl.environment_pairs() if arguments.ampl else {}) | arguments.pairs)
     _check_outputs(arguments)
@@ -65,7 +68,7 @@ def _run(arguments: Namespace, started: float) -> int:
         return _Exit.FOUND
 
     with printing_to_stderr() if arguments.json else nullcontext():
-        answer = _solve(path, file, options, started)
+        answer = _solve(path, file, options, started, start_up)
     _print(_text(answer, arguments))
     _write_files(answer, arguments)
     # To an AMPL client any other code means that the solver failed, and that there is no .sol file.
@@ -108,10 +111,12 @@ def _start_from(path: Path, file: ModelFile) -> None:
     file.start_from(known)
 
 
-def _solve(path: Path, file: ModelFile, options: Options, started: float) -> Answer:
+def _solve(path: Path, file: ModelFile, options: Options, started: float, start_up: float) -> Answer:
     progress = ProgressLine(sys.stderr, started) if sys.stderr.isatty() and not options.tee else None
+    forgiven = max(start_up - _MOST_SHARE_FOR_START_UP * (options.time_limit or 0.0), 0.0)
     try:
-        report = solve(file.model, options, progress.show if progress else None, time.monotonic() - started)
+        spent = time.monotonic() - started - forgiven
+        report = solve(file.model, options, progress.show if progress else None, spent)
     finally:
         if progress:
             progress.clear()

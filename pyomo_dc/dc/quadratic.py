@@ -52,18 +52,32 @@ class Block:
         return csr_array(half + half.T)
 
     @cached_property
+    def dense(self) -> Vector:
+        """A sparse matrix takes longer to set up than all the work on a small block."""
+        place = {j: i for i, j in enumerate(self.variables)}
+        half = np.zeros((len(place), len(place)))
+        for (i, j), weight in self.terms.items():
+            half[place[i], place[j]] = weight / 2
+        return half + half.T
+
+    @cached_property
     def shape(self) -> Shape:
         diagonal = [self.terms.get((j, j), 0.0) for j in self.variables]
         sign = 1 if min(diagonal) > 0 else -1 if max(diagonal) < 0 else 0
-        if sign and (len(diagonal) == 1 or _is_semidefinite(sign * self.matrix)):
-            return Shape.CONVEX.times(sign)
-        return Shape.UNKNOWN
+        if not sign or len(diagonal) == 1:
+            return Shape.CONVEX.times(sign) if sign else Shape.UNKNOWN
+        if len(diagonal) <= LARGEST_EIGEN_SPLIT:
+            unit = np.abs(diagonal) ** -0.5
+            is_definite = np.linalg.eigvalsh(sign * self.dense * unit * unit[:, None])[0] > -_ROUNDING
+        else:
+            is_definite = _is_semidefinite(sign * self.matrix)
+        return Shape.CONVEX.times(sign) if is_definite else Shape.UNKNOWN
 
     def axes(self) -> list[tuple[float, Form]]:
         """The eigenvalues that are not zero, each with its axis: the block is Σ value·axis²."""
         if len(self.variables) == 1:
             return [(weight, Form.variable(j)) for (j, _), weight in self.terms.items()]
-        values, vectors = np.linalg.eigh(self.matrix.toarray())
+        values, vectors = np.linalg.eigh(self.dense)
         return [
             (value, Form(0.0, {j: a for j, a in zip(self.variables, vector, strict=True) if abs(a) > 1e-15}))
             for value, vector in zip(values.tolist(), vectors.T.tolist(), strict=True)
@@ -83,7 +97,7 @@ class Block:
         by_rows = np.maximum(abs(self.matrix).sum(axis=1) - np.abs(diagonal) + diagonal, 0.0)
         if len(diagonal) > _LARGEST_DENSE:
             return by_rows
-        top = max(np.linalg.eigvalsh(self.matrix.toarray())[-1], 0.0) * (1 + 1e-9)
+        top = max(np.linalg.eigvalsh(self.dense)[-1], 0.0) * (1 + 1e-9)
         return by_rows if by_rows.mean() <= top else np.full(len(diagonal), top)
 
 

@@ -54,10 +54,13 @@ class Structure:
 
     @cached_property
     def has_kinks(self) -> bool:
-        """Of abs, max and the like, or of a norm."""
-        graph = self.problem.graph
-        nodes = (graph[k] for k in graph.reachable(self.problem.nonlinear_forms))
-        return any(node.op in NONSMOOTH or (node.has_kink and not node.args[0].linear) for node in nodes)
+        """Of abs, max and the like, or of a norm that is to be small."""
+        graph, terms = self.problem.graph, [self.problem.objective, *(side.body for side in self.sides)]
+        roots = (graph[k] for form in terms for k, weight in form.nodes.items() if weight > 0)
+        has_norms = any(node.has_kink and not node.args[0].linear for node in roots)
+        return has_norms or any(
+            graph[k].op in NONSMOOTH for k in graph.reachable(self.problem.nonlinear_forms)
+        )
 
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""

@@ -11,7 +11,7 @@ from pyomo_dc.algebra.contraction import Requirement, contract
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.interval import INF, Interval
-from pyomo_dc.algebra.monotonicity import DOWN, UP, directions
+from pyomo_dc.algebra.monotonicity import directions, repels
 from pyomo_dc.algebra.problem import DIVERGED, INFINITY, TOLERANCE, Problem
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.reductions.domains import MARGIN
@@ -95,7 +95,7 @@ def _blind_spots(problem: Problem, ranges: Ranges, is_convex: bool) -> Iterator[
             for side in (Interval(pole - MARGIN, pole), Interval(pole, pole + MARGIN)):
                 if max(reach.lower, side.lower) < min(reach.upper, side.upper):
                     pushed = pushed or directions(problem, ranges)
-                    if not _repels(function.image(side), pushed[k]):
+                    if not repels(function.image(side), pushed[k]):
                         yield node.args[0], side
 
 
@@ -106,8 +106,3 @@ def _beyond_infinity(forms: list[Form], ranges: Ranges) -> Iterator[Requirement]
             yield form, Interval(_NEAR_INFINITY, INF)
         if reach.lower <= -_NEAR_INFINITY:
             yield form, Interval(-INF, -_NEAR_INFINITY)
-
-
-def _repels(values: Interval, pushed: set[int]) -> bool:
-    """Whether the objective and every row gain from a step away from the pole."""
-    return (DOWN if values.lower == -INF else UP) not in pushed

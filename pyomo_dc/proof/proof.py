@@ -21,6 +21,7 @@ DEFAULT_GAP = 1e-4
 # Solvers meet rows only to 1e-6, so near zero a relative gap would never close.
 _GAP_NEAR_ZERO = 2 * TOLERANCE
 _LARGEST_GAP_NEAR_ZERO = 1e-4  # in the model's units
+_AT_THE_FLOOR = 1e-6  # of the gap allowed near zero: a fit that can be exact should end exact
 _REFUTES = 1e-5  # relative: a point this far below a bound is more than the solvers' tolerances explain
 
 
@@ -100,6 +101,8 @@ class Proof(Listener):
     def _bound(self, objective: float) -> float | None:
         """The reported bound, if it is valid and no checked point contradicts it."""
         bound, lowest = self._reported_bound, min(objective, self._best.objective if self._best else math.inf)
+        if self._is_at_the_floor(lowest):
+            return min(self._floor, lowest)
         if not math.isfinite(bound) or bound - lowest > self._allowed_gap(lowest, _REFUTES):
             return None
         is_valid = self._can_believe_solvers and not self._hides_a_point_below(lowest)
@@ -107,7 +110,22 @@ class Proof(Listener):
 
     def _is_optimal(self, objective: float) -> bool:
         is_close = objective - self._reported_bound <= self._allowed_gap(objective, self._rel_gap)
-        return is_close and self._bound(objective) is not None
+        return self._is_at_the_floor(objective) or (is_close and self._bound(objective) is not None)
+
+    def _is_at_the_floor(self, objective: float) -> bool:
+        return (
+            abs(objective - self._floor) <= _AT_THE_FLOOR * self._allowed_gap(0.0, 0.0) and self._is_in_scale
+        )
+
+    @cached_property
+    def _floor(self) -> float:
+        """The constant of an objective that otherwise only adds even powers and absolute values."""
+        problem = self._structure.problem
+        objective, nodes = problem.objective, map(problem.graph.__getitem__, problem.objective.nodes)
+        adds = not objective.linear and all(i == j for i, j in objective.quadratic)
+        adds &= min(objective.coefficients(), default=0) > 0
+        is_a_sum = adds and all(op == "abs" or (op == "power" and p % 2 == 0) for op, _, p in nodes)
+        return objective.constant if is_a_sum else -math.inf
 
     def _allowed_gap(self, objective: float, rel_gap: float) -> float:
         near_zero = min(_GAP_NEAR_ZERO, _LARGEST_GAP_NEAR_ZERO * self._chain.objective_factor)

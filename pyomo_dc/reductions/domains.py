@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pyomo_dc.algebra.contraction import Requirement
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.interval import NONNEGATIVE, REALS, Interval
+from pyomo_dc.algebra.monotonicity import directions, repels
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.reductions.reduction import Exactness, Reduction
@@ -55,10 +57,19 @@ def _is_under_a_norm(arg: Form, domain: Interval, graph: Graph) -> bool:
 
 
 def _margins(problem: Problem, ranges: Ranges) -> Iterator[Requirement]:
-    for node in (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms)):
-        if (function := node.univariate) is not None and function.open_domain:
+    pushed = cache(partial(directions, problem, ranges))
+    for k in problem.graph.reachable(problem.nonlinear_forms):
+        if (function := (node := problem.graph[k]).univariate) is not None and function.open_domain:
             reach, domain = ranges.argument(node), function.domain
             if any(pole in reach for pole in function.poles):
+                # As for 1/distance: nothing leads there, and the row would be nonconvex.
+                only_touches = (
+                    not node.args[0].is_affine
+                    and ranges.of(node.args[0]).lower == 0
+                    and function.poles == [0]
+                )
+                if only_touches and repels(function.image(Interval(0.0, MARGIN)), pushed()[k]):
+                    continue
                 if domain == REALS and reach.sign:
                     domain = Interval.spanning(0.0, reach.sign * math.inf)
                 yield node.args[0], Interval(domain.lower + MARGIN, domain.upper - MARGIN)

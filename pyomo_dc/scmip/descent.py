@@ -112,10 +112,11 @@ class Descent:
     def _was_held_back(self, step: Outcome, dual: float) -> bool:
         """Whether the step gained little only because its box was small."""
         assert step.x is not None
-        length = self._region.length(self.x, step.x)
-        return (
-            self._region.is_cut_off or self._merit - dual > _FLAT * (1 + abs(dual)) * length + _SOLVER_ERROR
-        )
+        gain, length = self._merit - dual, self._region.length(self.x, step.x)
+        # On a flat tail f goes on falling beyond a cut-off, while around a minimum it has risen again.
+        has_risen = self._program.merit(step.x, self._tau) > self._merit + _SOLVER_ERROR * (1 + abs(dual))
+        is_cut_off = self._region.is_cut_off and not has_risen
+        return is_cut_off or gain > _FLAT * (1 + abs(dual)) * length + _SOLVER_ERROR
 
     @property
     def _program(self) -> DCProgram:

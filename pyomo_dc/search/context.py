@@ -57,7 +57,10 @@ class Context:
         """Whether steps are in closed form, and tangents hold everywhere."""
         if not (self.has_pieces or (self.structure.is_convex and self.problem.discrete.any())):
             return False
-        return self.solvers.light.program.is_plain and self.solvers.light.has_closed_form
+        light = self.solvers.light
+        if not (light.program.is_plain and light.has_closed_form) or light.least_squares is None:
+            return False
+        return light.least_squares.moves_all_in(self.problem.box)
 
     @cached_property
     def seeds(self) -> Seeds | None:

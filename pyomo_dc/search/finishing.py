@@ -1,6 +1,8 @@
 """Finishing a point: the best continuous values for its integers."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +23,15 @@ _AT_A_BOUND = 1e-7  # relative: how short of a bound Ipopt stops
 
 
 def local_optimum(
-    context: Context, start: Vector, box: Box, bias: Vector | None = None, *, warm: bool = False
+    context: Context, start: Vector, box: Box, bias: Vector | None = None, **hints: Any
 ) -> Fractional | None:
-    """Where Ipopt ends on the problem itself, integrality aside. None if the box is plainly empty."""
+    """Where Ipopt ends on the problem itself, integrality aside. None if the box is plainly empty.
+
+    The `hints` are fields of a `Request`.
+    """
     cost, solvers = np.zeros(len(start)) if bias is None else bias, context.solvers
-    request = Request(cost, *box, seconds=context.seconds(_IPOPT_SECONDS), start=start, is_warm=warm)
-    x = solve_lifted(solvers.epigraph, solvers.ipopt, request).x
+    request = Request(cost, *box, context.seconds(_IPOPT_SECONDS), start=start)
+    x = solve_lifted(solvers.epigraph, solvers.ipopt, replace(request, **hints)).x
     return None if x is None else Fractional.at(x, context.evaluate)
 
 
@@ -36,12 +41,13 @@ def polish(context: Context, kind: str, x: Vector, *, warm: bool = True) -> Poin
     if not problem.continuous.any():
         return None
     x = problem.rounded(x)
-    end = local_optimum(context, x, problem.box_fixing(problem.discrete, x), warm=warm)
-    return (
-        None
-        if end is None
-        else context.recorder.record(kind, _on_its_rows(context, _on_its_bounds(context, end.x)), x)
-    )
+    end = local_optimum(context, x, problem.box_fixing(problem.discrete, x), is_warm=warm)
+    return None if end is None else context.recorder.record(kind, tidied(context, end.x), x)
+
+
+def tidied(context: Context, x: Vector) -> Point:
+    """Ipopt's point, moved onto the bounds and the rows that it stopped short of."""
+    return _on_its_rows(context, _on_its_bounds(context, x))
 
 
 def _on_its_rows(context: Context, point: Point) -> Point:

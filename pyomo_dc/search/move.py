@@ -54,6 +54,14 @@ class Move(ABC):
     def is_ready(self) -> bool:
         return not self.needs_a_point or self.context.pool.leader is not None
 
+    def is_conclusive(self) -> bool:
+        """Whether its own record says that no better point is left to find."""
+        return False
+
+    def is_closing(self) -> bool:
+        """Whether it is near a proof."""
+        return False
+
     def present_share(self) -> float:
         return self.share * (self.urgency if self.context.pool.best is None else 1.0)
 

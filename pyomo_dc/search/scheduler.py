@@ -17,6 +17,7 @@ _RIVALS_LOSS = 0.15  # of their credit at each gain, so that the latest gains co
 _CREDIT_HALF_LIFE = 1.5  # seconds of the move's own time
 _SHARE_PER_CREDIT = 2.0  # one fresh gain triples a share
 _LEAST_STALL_SECONDS, _AT_SIZE = 0.8, 10  # it grows with the root of the number of free variables
+_WAIT_FOR_LOADING = 8.0  # times its length: cheap moves get that long first
 _LONGER_WITH_NO_POINT = 3.0  # giving up empty-handed costs the user most
 
 
@@ -36,7 +37,10 @@ class Scheduler:
         self._context, self._finisher = context, Finisher(context)
         self._size = int(context.problem.free.sum())
         delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
-        self._accounts = [_Account(move, move.delay * delay_factor + self._loading(move)) for move in moves]
+        self._accounts = [_Account(move, move.delay * delay_factor) for move in moves]
+        self._has_cheap_moves = any(
+            account.move.is_cheap and account.move.is_ready() for account in self._accounts
+        )
         self._spent = self._spent_at_last_gain = self._front = 0.0
         self._milestone: Point | None = None
 
@@ -67,13 +71,21 @@ class Scheduler:
         least *= 1.0 if self._context.pool.best else _LONGER_WITH_NO_POINT
         return self._spent - self._spent_at_last_gain > max(least, self._spent_at_last_gain)
 
-    def _loading(self, move: Move) -> float:
-        return 0.0 if move.is_cheap else self._context.loading_seconds
+    @property
+    def has_seen_enough(self) -> bool:
+        """So that a time limit need not be used up."""
+        moves = [account.move for account in self._accounts]
+        return (
+            self.has_stalled
+            and any(m.is_conclusive() for m in moves)
+            and not any(m.is_closing() for m in moves)
+        )
 
     def _is_ready(self, account: _Account) -> bool:
         """Loading cannot be cut short, so it does not begin too near the limit."""
-        has_time = account.has_run or self._loading(account.move) < self._context.clock.remaining
-        return has_time and account.move.is_ready()
+        loading = 0.0 if account.has_run or account.move.is_cheap else self._context.loading_seconds
+        is_due = self._spent >= _WAIT_FOR_LOADING * loading or not self._has_cheap_moves
+        return is_due and loading < self._context.clock.remaining and account.move.is_ready()
 
     def _run(self, account: _Account) -> float:
         """The seconds that the turn took, by the meter."""

@@ -27,7 +27,7 @@ _SECONDS_BEFORE_REVIEW = 2.0  # of a step with no limit, which in the wrong scal
 _TAU_FACTOR_AT_KINKS = 0.1  # at the natural price, a start such as w = 0 is stationary
 _SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
-_CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 5
+_CLOSING_SECONDS, _CLOSING_NODES, _CLOSING_STEPS = 0.5, 1000, 12
 _CLOSING_TAU_FACTOR, _CLOSING_TOLERANCE = 1e3, 1e-6
 
 
@@ -49,11 +49,16 @@ def descend(context: Context, workers: Workers, review: Review) -> None:
 
 
 def search(context: Context, workers: Workers, review: Review) -> None:
-    """Until the time limit or a proof; with no limit, until progress stalls."""
+    """Until the time limit, a proof, or conclusive restarts; with no limit, until progress stalls."""
     _record_the_start(context)
     scheduler = Scheduler(context, moves_for(context))
+    has_limit = math.isfinite(context.clock.limit)
     _explore(
-        context, scheduler, workers, review, lambda: math.isinf(context.clock.limit) and scheduler.has_stalled
+        context,
+        scheduler,
+        workers,
+        review,
+        lambda: scheduler.has_seen_enough if has_limit else scheduler.has_stalled,
     )
     _descend_from_the_best(context)
 

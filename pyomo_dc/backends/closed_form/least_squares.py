@@ -40,8 +40,11 @@ class LeastSquares:
 
     def is_exact_in(self, box: Box) -> bool:
         """Unless a row binds while an integer is free."""
-        held = self._held
-        return not (self.model.reweights or (len(held) and (box[0][held] < box[1][held]).any()))
+        return not self.model.reweights and self.moves_all_in(box)
+
+    def moves_all_in(self, box: Box) -> bool:
+        """Whether no free integer shares a block."""
+        return not (len(held := self._held) and (box[0][held] < box[1][held]).any())
 
     def minimise(self, slopes: Vector, x: Vector, box: Box, floor: float = 0.0) -> Outcome:
         """Integers that share a block or a binding row stay as in x, and the verdict is then `LIMIT`."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pyomo_dc.algebra.arrays import Vector, dense, fastest, stack_rows, sum_by
+from pyomo_dc.algebra.arrays import Vector, dense, fastest, inner_products, stack_rows, sum_by
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.dc.quadratic import Shape, hessian_of, quadratic_shape
@@ -69,8 +69,8 @@ class SquaresModel:
 
     def expanded(self, weights: Weights) -> tuple[csr_array, Vector]:
         """The Hessian and the slope at zero, the kinks aside."""
-        weighted = csr_array(self.matrix.T @ diags_array(2 * weights.of_squares))
-        return weighted @ self.matrix + self.hessian, weights.slope + weighted @ self.constants
+        weighted = csr_array(diags_array(2 * weights.of_squares) @ self.matrix)
+        return inner_products(self.matrix, weighted) + self.hessian, weights.slope + self.constants @ weighted
 
     def _in_norms(self, of_norms: Vector, x: Vector, floor: float) -> Vector:
         roots = self._norm_matrix @ x + self._norm_constants

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, vstack
 
-from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, dense, entry_rows
+from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, dense, entry_rows, inner_products, stack_rows
+from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import Cuts, Problem
 from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.dc.quadratic import hessian_of
@@ -16,7 +17,7 @@ ROUNDING = 1e-9  # what sums that are updated step by step can drift by
 _LARGEST_DENSE = 2500  # 50 MB
 _MOST_ROWS_FOR_TRADES, _LONGEST_ROW_FOR_TRADES = 100, 500  # pairs are listed, and priced on every row
 _MOST_GROUPS_FOR_EXCHANGES = 300  # every pair of groups is priced in each iteration
-_MOST_TERMS = 5_000_000  # of expanded squares; more would take seconds to write out
+_MOST_TERMS = 5_000_000  # of expanded squares; more would take seconds and gigabytes
 
 
 class Couplings:
@@ -184,15 +185,29 @@ def integer_model(problem: Problem) -> IntegerModel | None:
     lower = np.concatenate([others.lower, problem.lower[continuous]]) - shift
     upper = np.concatenate([others.upper, problem.upper[continuous]]) - shift
 
-    objective = problem.graph.expand_products(problem.objective, _MOST_TERMS)
-    hessian = hessian_of(objective, problem.size)
-    slope = dense(objective.linear, problem.size) + hessian @ offset
+    hessian, slope, objective = _multiplied_out(problem)
+    slope += hessian @ offset
     box = problem.lower[columns], problem.upper[columns]
     rows, is_nonlinear = Cuts(matrix, lower, upper), objective.nodes or problem.rows.nonlinear
     nonlinear = NonlinearPart(problem, objective, columns, basis) if is_nonlinear else None
     return IntegerModel(
         basis.T @ slope, csr_array(basis.T @ hessian @ basis), rows, box, (basis, offset), nonlinear
     )
+
+
+def _multiplied_out(problem: Problem) -> tuple[csr_array, Vector, Form]:
+    """The Hessian and the slope at zero of the objective's quadratic part, and its other nodes."""
+    objective, n = problem.objective, problem.size
+    hessian, slope = hessian_of(objective, n), dense(objective.linear, n)
+    factors = {k: pair for k in objective.nodes if (pair := problem.graph[k].affine_factors)}
+    factors = {k: (a, b) for k, (a, b) in factors.items() if not (a.cancels() or b.cancels())}
+    if not factors or min(sum(a.size * b.size for a, b in factors.values()), n * n) > _MOST_TERMS:
+        return hessian, slope, objective
+    left, right = [a * objective.nodes[k] for k, (a, _) in factors.items()], [b for _, b in factors.values()]
+    a, b = (stack_rows([form.linear for form in side], n) for side in (left, right))
+    slope += a.T @ [form.constant for form in right] + b.T @ [form.constant for form in left]
+    half, others = inner_products(a, b), {k: w for k, w in objective.nodes.items() if k not in factors}
+    return csr_array(hessian + half + half.T), slope, Form(nodes=others)
 
 
 def _select(rows: Cuts, chosen: Mask) -> Cuts:

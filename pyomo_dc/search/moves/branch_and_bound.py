@@ -85,7 +85,9 @@ class ConvexBranchAndBound(BranchAndBound):
 
 
 class SpatialBranchAndBound(BranchAndBound):
-    """SCIP on the nonconvex problem: first for its points, then, if that tree ends, for a proof.
+    """SCIP on the nonconvex problem: for its points, and if that tree ends, for a proof.
+
+    A small problem is tried for a proof first, since aggressive heuristics make a tree several times slower.
 
     On badly scaled rows SCIP's presolve can cut off every point, and then it calls its start optimal.
     So evidence comes only from a second tree that aggregates no variables, and that gets the best point
@@ -102,16 +104,22 @@ class SpatialBranchAndBound(BranchAndBound):
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
+    _EARLY_SLICES, _WHEN_EARLY = 6, 20.0  # about four seconds; what a user would wait for SCIP alone
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
         return not (self.context.structure.is_convex or self.context.task.convex_only)
 
+    def is_closing(self) -> bool:
+        return self._is_closing and self.is_ready()
+
     def present_share(self) -> float:
         share, context = super().present_share(), self.context
+        if self._is_trying_early:
+            return share * self._WHEN_EARLY
         if self._is_closing:
             return share * self._WHEN_CLOSING
-        if context.structure.nonconvex_rows and context.problem.free.sum() <= self._SMALL:
+        if context.structure.nonconvex_rows and self._is_small:
             return share * self._WHEN_SMALL
         return share * (self._WHEN_HOPELESS if self._last_gap > 1 and not self._is_proving else 1.0)
 
@@ -119,10 +127,22 @@ class SpatialBranchAndBound(BranchAndBound):
         self._is_proving = True
         super().run_to_the_end()
 
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.context.problem.free.sum() <= self._SMALL)
+
+    @property
+    def _is_trying_early(self) -> bool:
+        is_hopeless = self._slices > 1 and self._last_gap > 1
+        return self._is_small and self._slices < self._EARLY_SLICES and not is_hopeless
+
+    def run(self, turn: Turn) -> None:
+        (self._seek_a_proof if self._is_trying_early else self._search)(self._next_slice())
+
     def _search(self, seconds: float) -> None:
         if not self._is_proving:
             self._seek_points(seconds)
-        if self._is_proving:
+        if self._is_proving and not self._is_exhausted:
             self._seek_a_proof(seconds)
 
     def _seek_points(self, seconds: float) -> None:

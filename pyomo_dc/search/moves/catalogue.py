@@ -10,6 +10,7 @@ from pyomo_dc.search.moves.cover import Cover
 from pyomo_dc.search.moves.dives import Dive, InteriorDive
 from pyomo_dc.search.moves.exchange import Exchange
 from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
+from pyomo_dc.search.moves.local_solves import LocalSolves
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
 from pyomo_dc.search.moves.pieces import Multistart, Polish, Reseed, Swap
 from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
@@ -17,8 +18,9 @@ from pyomo_dc.search.moves.tabu import Clusters, Tabu
 
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
-    Polish, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu, FrankWolfe, Dive,
-    InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood, SpatialBranchAndBound,
+    Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
+    FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood,
+    SpatialBranchAndBound,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

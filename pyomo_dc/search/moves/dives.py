@@ -45,7 +45,7 @@ class Dive(Move):
 
     def suits(self) -> bool:
         problem = self.context.problem
-        return bool(problem.continuous.any() or problem.rows.nonlinear)
+        return bool((problem.free & ~problem.binary).any() or problem.rows.nonlinear)
 
     def run(self, turn: Turn) -> None:
         context = self.context
@@ -133,7 +133,7 @@ class InteriorDive(Dive):
         return super().suits() and not self.context.problem.is_linear
 
     def _relax(self, x: Vector, box: Box, bias: Vector, is_root: bool = False) -> Fractional | None:
-        return local_optimum(self.context, x, box, bias, warm=not is_root)
+        return local_optimum(self.context, x, box, bias, is_warm=not is_root)
 
     def _round(self, turn: Turn, root: _Node, noise: Vector) -> _Node:
         context, rng, (here, box) = self.context, self.context.rng, root
