@@ -32,7 +32,7 @@ def directions(problem: Problem, ranges: Ranges) -> dict[int, set[int]]:
 
 
 def repels(values: Interval, pushed: set[int]) -> bool:
-    """Whether the objective and every row gain from a step away from a pole, beside which are these values."""
+    """Whether the objective and every row gain from a step away from a pole with these values beside it."""
     return (DOWN if values.lower == -math.inf else UP) not in pushed
 
 

@@ -59,16 +59,16 @@ class Scip(Backend):
         self._cost, self._lower, self._upper = np.zeros(problem.size), problem.lower, problem.upper
         self._cuts: list[Any] = []
         self._is_paused = self._is_solving = False
-        self._configure(settings, not problem.is_linear)
+        self._configure(settings, _may_aggregate(problem))
 
-    def _configure(self, settings: Settings, is_nonlinear: bool) -> None:
+    def _configure(self, settings: Settings, may_aggregate: bool) -> None:
         scip = self._scip
         if settings.emphasis is Emphasis.POINTS:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
         if settings.emphasis is Emphasis.SPEED:
             scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
             scip.setParams(_QUICK)
-        if settings.emphasis is Emphasis.PROOF and is_nonlinear:
+        if settings.emphasis is Emphasis.PROOF and not may_aggregate:
             scip.setParams(_NO_AGGREGATION)
         scip.setParams(_ALWAYS | {"randomization/randomseedshift": settings.seed % 2**30})
         known = scip.getParams() if settings.options else {}
@@ -153,6 +153,15 @@ class Scip(Backend):
             x = np.array([scip.getSolVal(best, variable) for variable in self._model.variables])
         bound = scip.getDualbound()
         return Outcome(verdict, x, bound if abs(bound) < INFINITY else -math.inf)
+
+
+def _may_aggregate(problem: Problem) -> bool:
+    """Products of integers have no rounding to fear, and without aggregation SCIP drops some of them."""
+    forms = problem.nonlinear_forms
+    is_polynomial = all(
+        problem.graph[k].op == "product" or problem.graph[k].is_square for k in problem.graph.reachable(forms)
+    )
+    return is_polynomial and bool(problem.integer[list(problem.graph.nonlinear_variables(forms))].all())
 
 
 class SpatialScip(Isolated):

@@ -24,7 +24,8 @@ _LONGER_WITH_NO_POINT = 3.0  # giving up empty-handed costs the user most
 @dataclass
 class _Account:
     move: Move
-    used: float  # seconds, over the share
+    delay: float  # it counts as used, once there is a point
+    used: float = 0.0  # seconds, over the share
     credit: float = 0.0  # for recent gains
     stretch: float = 1.0
     has_run: bool = False
@@ -50,9 +51,9 @@ class Scheduler:
         context.clock.check()
         if not (ready := [account for account in self._accounts if self._is_ready(account)]):
             return False
-        account = min(ready, key=lambda account: account.used)
+        account = min(ready, key=lambda account: max(account.used, account.delay if pool.best else 0.0))
         # A move that had to wait does not get its missed turns back.
-        self._front = account.used = max(account.used, self._front)
+        self._front = account.used = max(account.used, self._front, account.delay if pool.best else 0.0)
         best, leader, admissions = pool.best, pool.leader, pool.admissions
         seconds = self._run(account)
         self._spent += seconds

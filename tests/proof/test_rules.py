@@ -67,7 +67,8 @@ class Trial:
 
 
 def bowl(m):
-    return (m.x - 1) ** 2 + 1
+    """Multiplied out, since a sum of squares at zero needs no bound."""
+    return m.x**2 - 2 * m.x + 2
 
 
 def test_a_bound_that_meets_the_point_is_a_proof_and_a_lower_one_is_only_a_bound():
@@ -127,6 +128,15 @@ def test_a_bound_is_not_believed(trial):
 )
 def test_a_blind_spot_with_no_better_point_costs_no_proof(trial, best):
     assert trial().hears_bound(best, is_spatial=True).conclusion == ("optimal", best)
+
+
+def test_squares_that_vanish_are_optimal_with_no_bound():
+    def valley(m):
+        return (m.x - 1) ** 2 + 100 * (m.y - m.x**2) ** 2 + 3
+
+    assert Trial(valley).finds(1, 1).conclusion == ("optimal", 3)
+    assert Trial(valley).finds(1, 1.0001).conclusion == ("feasible", None)
+    assert Trial(lambda m: valley(m) - (m.y - 1) ** 4).finds(1, 1).conclusion == ("feasible", None)
 
 
 def test_stationarity_counts_only_for_the_point_that_is_returned():

@@ -19,8 +19,8 @@ from pyomo_dc.search.moves.tabu import Clusters, Tabu
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood,
-    SpatialBranchAndBound,
+    FrankWolfe, Dive, SpatialBranchAndBound, InteriorDive, Restart, Cover, Clusters, Flip, Scatter,
+    Neighbourhood,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

@@ -9,10 +9,11 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.finishing import local_optimum, polish, tidied
+from pyomo_dc.search.finishing import local_optimum, tidied
 from pyomo_dc.search.move import Move, Turn
 
-_SHARE_OF_THE_FIRST_RUN, _ITS_LEAST_SECONDS = 0.6, 2.0  # of the time that is left
+# The first run's time: for each variable and row, at least, and at most as a share of what is left.
+_SECONDS_FOR_EACH, _LEAST_SECONDS, _SHARE_OF_THE_FIRST_RUN = 3e-3, 0.8, 0.7
 _PATIENT_RUN, _BRIEF_RUN = 3000, 50  # iterations; a small problem that takes more is mostly diverging
 _OBJECTIVE_WEIGHTS = (1e-3, 1e3)
 _SAMPLES = 8  # of which the best is the next start: most random points of a curve fit overflow
@@ -54,13 +55,17 @@ class LocalSolves(Move):
         if self._has_run or not math.isfinite(context.evaluate(start).objective):
             start = self._random_start()
         self._has_run = True
-        if (end := local_optimum(context, start, context.problem.box, **hints)) is None:
+        if (point := self._solve(start, **hints)) is None:
             return
-        point = context.recorder.record(self.name, tidied(context, end.x), start)
-        if point is context.pool.best and self._is_small:
-            point = polish(context, self.name, point.x) or point
+        if point is context.pool.best and self._is_small:  # the brief run may not have converged
+            point = self._solve(point.x, iterations=2 * _BRIEF_RUN, is_warm=True) or point
         if point.is_feasible:
             self._count(point)
+
+    def _solve(self, start: Vector, **hints: Any) -> Point | None:
+        context = self.context
+        end = local_optimum(context, start, context.problem.box, **hints)
+        return None if end is None else context.recorder.record(self.name, tidied(context, end.x), start)
 
     @property
     def _is_small(self) -> bool:
@@ -69,8 +74,10 @@ class LocalSolves(Move):
     def _as_a_user_would(self) -> dict[str, Any]:
         """The objective's own unit too, if it is not wild: Ipopt's path depends on it."""
         context = self.context
+        size = context.problem.size + len(context.problem.rows)
+        seconds = min(_SECONDS_FOR_EACH * size, _SHARE_OF_THE_FIRST_RUN * context.clock.remaining)
         return {
-            "seconds": max(_SHARE_OF_THE_FIRST_RUN * context.clock.remaining, _ITS_LEAST_SECONDS),
+            "seconds": max(seconds, _LEAST_SECONDS),
             "iterations": _PATIENT_RUN,
             "objective_weight": float(np.clip(1 / abs(context.task.objective_factor), *_OBJECTIVE_WEIGHTS)),
         }

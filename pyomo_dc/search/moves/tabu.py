@@ -14,7 +14,7 @@ from pyomo_dc.search.local.vectorised import VectorisedWalk
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.sampling import good_point, log_uniform, random_point
 
-_FEWEST_ITERATIONS, _SET_UP_SECONDS = 50, 1e-3
+_FEWEST_ITERATIONS, _SET_UP_SECONDS = 50, 3e-3
 _LONGER_IF_COMPILED = (2.0, 20.0)  # the set-up would otherwise take most of the time
 _WALK_SECONDS, _SLOW_WALK_SECONDS = 0.05, 0.1  # on the meter; a few walks fit in a turn
 

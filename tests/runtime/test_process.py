@@ -1,0 +1,29 @@
+"""What the package changes in its process."""
+
+import gc
+import subprocess
+import sys
+
+from support import small_model, solve
+from threadpoolctl import threadpool_info, threadpool_limits
+
+
+def test_a_solve_puts_the_threads_and_the_collector_back():
+    def settings():
+        return gc.get_threshold(), [library["num_threads"] for library in threadpool_info()]
+
+    solve(small_model())
+    with threadpool_limits(2):
+        before = settings()
+        solve(small_model())
+        assert settings() == before
+
+
+def test_unused_parts_of_scipy_wait_until_pyomo_asks_for_them():
+    script = """
+import sys, pyomo_dc
+assert "scipy.stats" not in sys.modules
+from pyomo.common.dependencies import scipy
+print(scipy.stats.norm.cdf(0))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0.5\n"
