@@ -76,7 +76,7 @@ class Conic:
         lower, upper = self._lifted.padded_box(request.lower, request.upper)
         hessian = self._hessian if hessian is None else _square(hessian, size)
         cost = self._cost + np.pad(request.cost, (0, size - len(request.cost)))
-        is_idle = self._idle_rows(request, cost)
+        is_idle = self._idle_rows(request, (cost != 0) | (hessian.diagonal() != 0) | np.isfinite(upper))
         free = (lower < upper) & ~is_idle[self._of_variable]
         free[self._levels.variables[is_idle[:-1]]] = False
         x = np.where(free, 0.0, np.clip(0.0, lower, upper))
@@ -105,11 +105,8 @@ class Conic:
     def interrupt(self) -> None:
         self._is_stopping = True
 
-    def _idle_rows(self, request: Request, cost: Vector) -> Mask:
+    def _idle_rows(self, request: Request, is_used: Mask) -> Mask:
         """The nonlinear rows whose level is free to rise, as for an inactive piece; and one more False."""
-        is_used = (cost[: self._width] != 0) | np.isfinite(
-            self._lifted.padded_box(request.lower, request.upper)[1][: self._width]
-        )
         if request.cuts is not None:
             is_used[request.cuts.matrix.indices] = True
         return np.append((self._levels.weights < 0) & ~is_used[self._levels.variables], False)

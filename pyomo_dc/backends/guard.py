@@ -14,7 +14,7 @@ from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.runtime.threads import Hung, supervised
 
 # What a solve costs on a tiny problem, for the meter. It doubles at `_TYPICAL_SIZE` variables and rows.
-_LP_SECONDS, _MIP_SECONDS, _NLP_SECONDS = 0.001, 0.012, 0.015
+_LP_SECONDS, _CONIC_SECONDS, _MIP_SECONDS, _NLP_SECONDS = 0.001, 0.004, 0.012, 0.015
 _TYPICAL_SIZE = 200
 _USED_UP = 0.5  # of a time limit; some solvers stop well before it, so as not to be late
 _GRACE_SECONDS = 0.1  # past the deadline, for a solver to hand over its point
@@ -30,7 +30,10 @@ class Guard:
         self.is_sharp = kind.is_sharp
         self._kind, self._settings, self._meter, self._failures = kind, settings, meter, failures
         self._backend: Backend | None = None
-        when_tiny = _NLP_SECONDS if kind is Ipopt else _MIP_SECONDS if problem.integer.any() else _LP_SECONDS
+        when_tiny = (
+            _MIP_SECONDS if problem.integer.any() else _LP_SECONDS if problem.is_linear else _CONIC_SECONDS
+        )
+        when_tiny = _NLP_SECONDS if kind is Ipopt else when_tiny
         self._typical_seconds = when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
 
     def solve(self, request: Request) -> Outcome:

@@ -14,6 +14,7 @@ from pyomo_dc.reductions.reduction import Reduction
 
 _FEWEST_SQUARES = 10  # fewer cost nothing
 _MOST_ENTRIES = 5e7  # of the dense matrix: 400 MB, and seconds
+_MOST_CANCELLATION = 1e6  # of the constants over the residual, which then keeps ten digits
 _ROUNDING = 1e-13  # of a column's norm: what the factor has in place of a zero
 
 
@@ -54,23 +55,19 @@ def _factored(form: Form, graph: Graph, needed: set[int], width: int) -> Form:
     for label in np.flatnonzero(np.bincount(labels[width:]) >= _FEWEST_SQUARES):
         variables, members = np.flatnonzero(labels[:width] == label), np.flatnonzero(labels[width:] == label)
         block, size = matrix[members], len(variables) + 1
-        if (
-            2 * size <= len(members)
-            and size * (size - 1) <= block.nnz
-            and size * len(members) <= _MOST_ENTRIES
-        ):
-            whole = np.column_stack([block[:, variables].toarray(), constants[members]])
-            typical = float(np.median(weights[members]))  # so that the terms keep the sizes that they had
-            whole *= np.sqrt(weights[members] / typical)[:, None]
-            change.add(_sum_of_squares(whole, variables.tolist(), graph), typical)
-            change.add(
-                Form(nodes=dict(zip(squares[members].tolist(), weights[members].tolist(), strict=True))), -1
-            )
+        if 2 * size > len(members) or size * (size - 1) > block.nnz or size * len(members) > _MOST_ENTRIES:
+            continue
+        typical = float(np.median(weights[members]))  # so that the terms keep the sizes that they had
+        whole = np.column_stack([block[:, variables].toarray(), constants[members]])
+        factor = np.asarray(np.linalg.qr(whole * np.sqrt(weights[members] / typical)[:, None], mode="r"))
+        if np.linalg.norm(factor[:, -1]) < _MOST_CANCELLATION * max(abs(factor[-1, -1]), 1.0):
+            change.add(_sum_of_squares(factor, variables.tolist(), graph), typical)
+            change.add(Form(nodes={k: form.nodes[k] for k in squares[members].tolist()}), -1)
     return form + change if change.size else form
 
 
-def _sum_of_squares(whole: Vector, variables: list[int], graph: Graph) -> Form:
-    factor, total = np.asarray(np.linalg.qr(whole, mode="r")), Form()
+def _sum_of_squares(factor: Vector, variables: list[int], graph: Graph) -> Form:
+    total = Form()
     factor[np.abs(factor) < _ROUNDING * np.linalg.norm(factor, axis=0)] = 0.0
     for *coefficients, constant in factor.tolist():
         root = Form(constant, dict(zip(variables, coefficients, strict=True))).pruned()

@@ -39,9 +39,6 @@ class Scheduler:
         self._size = int(context.problem.free.sum())
         delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
         self._accounts = [_Account(move, move.delay * delay_factor) for move in moves]
-        self._has_cheap_moves = any(
-            account.move.is_cheap and account.move.is_ready() for account in self._accounts
-        )
         self._spent = self._spent_at_last_gain = self._front = 0.0
         self._milestone: Point | None = None
 
@@ -49,8 +46,9 @@ class Scheduler:
         """False if no move is ready."""
         context, pool = self._context, self._context.pool
         context.clock.check()
-        if not (ready := [account for account in self._accounts if self._is_ready(account)]):
+        if not (ready := [account for account in self._accounts if account.move.is_ready()]):
             return False
+        ready = [account for account in ready if not self._should_wait(account)] or ready
         account = min(ready, key=lambda account: max(account.used, account.delay if pool.best else 0.0))
         # A move that had to wait does not get its missed turns back.
         self._front = account.used = max(account.used, self._front, account.delay if pool.best else 0.0)
@@ -82,11 +80,10 @@ class Scheduler:
             and not any(m.is_closing() for m in moves)
         )
 
-    def _is_ready(self, account: _Account) -> bool:
-        """Loading cannot be cut short, so it does not begin too near the limit."""
+    def _should_wait(self, account: _Account) -> bool:
+        """Loading cannot be cut short, so it neither comes first nor begins too near the limit."""
         loading = 0.0 if account.has_run or account.move.is_cheap else self._context.loading_seconds
-        is_due = self._spent >= _WAIT_FOR_LOADING * loading or not self._has_cheap_moves
-        return is_due and loading < self._context.clock.remaining and account.move.is_ready()
+        return self._spent < _WAIT_FOR_LOADING * loading or loading > self._context.clock.remaining
 
     def _run(self, account: _Account) -> float:
         """The seconds that the turn took, by the meter."""

@@ -34,14 +34,18 @@ def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, cl
     """The reductions that keep the model's units."""
     chain, sets = Chain(compiled.problem), compiled.ordered_sets
     in_sets = chain.problem.mask({j for ordered in sets for member in ordered.members for j in member.linear})
+    bases = compiled.bases_of_variable_powers  # their signs are judged later, by their variables' bounds
+    in_bases = chain.problem.mask(
+        chain.problem.graph.nonlinear_variables(bases).union(*(b.linear for b in bases))
+    )
     clock.check()
     chain.append(UnusedVariables(chain.problem, compiled.start, kept=in_sets))
     chain.append(FarBounds(chain.problem, scales, kept=keeps_far_bounds))
     chain.append(ObjectiveVariables(chain.problem, kept=in_sets))
-    chain.append(DefinedVariables(chain.problem, kept=in_sets))
+    chain.append(DefinedVariables(chain.problem, kept=in_sets | in_bases))
     clock.check()
     chain.append(TallSquares(chain.problem))
-    chain.append(Domains(chain.problem, compiled.bases_of_variable_powers))
+    chain.append(Domains(chain.problem, bases))
     chain.append(TightBounds(chain.problem, scales))
     chain.append(OrderedSets(chain.problem, sets))
     clock.check()

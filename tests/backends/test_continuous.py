@@ -97,6 +97,13 @@ def test_a_level_that_costs_nothing_still_meets_its_row():
     assert conic.solve(replace(request, cost=np.array([0.0, -1.0]))).verdict is Verdict.UNBOUNDED
 
 
+def test_a_level_that_is_squared_in_the_objective_is_not_free():
+    """min t² − x² over x² ≤ t is t² − t, at t = 1/2."""
+    m = model_with(x=(0.1, 9), t=(None, None))
+    m.cost, m.above = dc.DCObjective(m.t**2, m.x**2), pyo.Constraint(expr=m.x**2 <= m.t)
+    assert solve(m, strategy="descent").problem.upper_bound == pytest.approx(-0.25, abs=1e-6)
+
+
 @pytest.mark.parametrize("cost", [pyo.exp, lambda x: -(x**2), lambda x: pyo.sqrt(x**2 - 1)])
 def test_other_functions_are_not_conic(cost):
     m = model_with(x=(2, 3))

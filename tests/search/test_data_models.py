@@ -185,6 +185,22 @@ def test_the_other_side_of_a_kink():
     assert best_with(m, "swap") == pytest.approx(-3.5)
 
 
+def test_a_move_that_waits_for_cheap_ones_runs_once_those_are_done():
+    m = pyo.ConcreteModel()
+    m.x, m.n = pyo.Var(range(3)), pyo.Var(domain=pyo.Integers, bounds=(0, 5), initialize=0)
+    m.cost = pyo.Objective(expr=dc.norm1(x - 1 for x in m.x.values()) + (m.n - 3.4) ** 2)
+    results = solve(m)
+    assert str(results.solver.termination_condition) == "optimal" and m.cost() == pytest.approx(0.16)
+
+
+def test_a_defined_base_that_can_be_negative_costs_the_proof():
+    """(−3)³ = −27 is out of the solver's sight, so it must not call zero optimal."""
+    m = pyo.ConcreteModel()
+    m.x, m.base, m.n = pyo.Var(bounds=(0, 5)), pyo.Var(), pyo.Var(domain=pyo.Integers, bounds=(2, 3))
+    m.named, m.cost = pyo.Constraint(expr=m.base == m.x - 3), pyo.Objective(expr=m.base**m.n)
+    assert solve(m, time_limit=0.5).problem.lower_bound <= -27
+
+
 def test_a_smooth_robust_loss_is_reweighted():
     m = pyo.ConcreteModel()
     m.level, samples = pyo.Var(), np.array([0.0, 0.3, 50, 50.2, 50.5, 90])
