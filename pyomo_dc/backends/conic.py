@@ -1,7 +1,6 @@
 """Clarabel, for continuous problems whose nonlinear terms are convex quadratics and norms."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,13 +8,12 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, triu, vstack
 
-from pyomo_dc.algebra.arrays import Indices, Mask, Vector, dense, entry_rows, stack_rows, widen
-from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector, dense, entry_rows, widen
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.problem import TOLERANCE, Cuts, Extension, Problem
+from pyomo_dc.algebra.problem import TOLERANCE, Cuts, Problem
+from pyomo_dc.backends.cones import Cones
 from pyomo_dc.backends.protocol import Outcome, Request, Verdict
-from pyomo_dc.dc.quadratic import Shape, hessian_of, quadratic_shape
-from pyomo_dc.dc.squares import Root, as_squares, quadratic_roots
+from pyomo_dc.dc.quadratic import hessian_of
 
 _WANTED, _ACCEPTED = 1e-10, 1e-7  # tolerances; an interior point method may stall between them
 # Clarabel's tolerances are relative to the largest cost. A bound needs SCIP's absolute one on each column.
@@ -30,10 +28,6 @@ _VERDICTS = {
 }
 
 
-class NotConic(Exception):
-    pass
-
-
 class _Levels(NamedTuple):
     """For each nonlinear row, a variable of its own that eases it by rising; or else a weight of zero."""
 
@@ -45,29 +39,13 @@ class Conic:
     """Like a back end, but it ignores integrality, and raises `NotConic` for a problem of another kind."""
 
     def __init__(self, problem: Problem) -> None:
-        self._graph, self._width, rows = problem.graph, problem.size, problem.rows
-        self._extension = Extension(replace(problem, rows=rows.linear_only()))
-        self._cones: list[list[Form]] = []  # the first member of each is at least the norm of the others
-        self._levels = _levels(problem)
-        made = [(0, len(self._extension.base.rows), self._width)]  # cones, rows and variables so far
-        for i in rows.nonlinear:
-            self._add_row(rows.body(i), float(rows.upper[i]))
-            made.append((len(self._cones), made[0][1] + self._extension.row_count, self._extension.size))
-        objective = self._as_a_quadratic(problem.objective)
-        self._lifted = lifted = self._extension.build(objective)
-        self._cost, self._hessian = dense(objective.linear, lifted.size), hessian_of(objective, lifted.size)
-        members = [member for cone in self._cones for member in cone]
-        self._members = stack_rows([member.linear for member in members], lifted.size)
-        self._member_constants = np.array([member.constant for member in members])
-        self._lengths = np.array([len(cone) for cone in self._cones], dtype=int)
-        # The nonlinear row that each cone, row and variable was made for; else −1, or one past the last.
-        self._of_cone, self._of_row, self._of_variable = (
-            np.searchsorted(ends, np.arange(count), side="right") - 1
-            for ends, count in zip(
-                np.array(made).T, (len(self._cones), len(lifted.rows), lifted.size), strict=True
-            )
+        self._problem, self._width, self._levels = problem, problem.size, _levels(problem)
+        self._cones = Cones(problem)
+        self._lifted = lifted = self._cones.linear
+        self._cost, self._hessian = (
+            dense(lifted.objective.linear, lifted.size),
+            hessian_of(lifted.objective, lifted.size),
         )
-        self._problem = problem
         self._is_stopping = False
 
     def solve(self, request: Request, hessian: csr_array | None = None) -> Outcome:
@@ -77,7 +55,7 @@ class Conic:
         hessian = self._hessian if hessian is None else _square(hessian, size)
         cost = self._cost + np.pad(request.cost, (0, size - len(request.cost)))
         is_idle = self._idle_rows(request, (cost != 0) | (hessian.diagonal() != 0) | np.isfinite(upper))
-        free = (lower < upper) & ~is_idle[self._of_variable]
+        free = (lower < upper) & ~is_idle[self._cones.of_variable]
         free[self._levels.variables[is_idle[:-1]]] = False
         x = np.where(free, 0.0, np.clip(0.0, lower, upper))
         offset = self._lifted.objective.constant + cost @ x + x @ (hessian @ x) / 2
@@ -127,9 +105,9 @@ class Conic:
     ) -> tuple[csc_array, Vector, list[Any]] | None:
         """A, b and the cones that hold b − A·x, for the free variables. None if the others break a row."""
         size, rows = self._lifted.size, self._lifted.rows
-        needed, cones = ~is_idle[self._of_row], ~is_idle[self._of_cone]
-        is_member = np.repeat(cones, self._lengths)
-        members, constants = self._members[is_member], self._member_constants[is_member]
+        needed, cones = ~is_idle[self._cones.of_row], ~is_idle[self._cones.of_cone]
+        is_member = np.repeat(cones, self._cones.lengths)
+        members, constants = self._cones.members[is_member], self._cones.constants[is_member]
         parts = [
             Cuts(rows.matrix[needed], rows.lower[needed], rows.upper[needed]),
             Cuts(eye_array(size, format="csr"), *box),
@@ -150,45 +128,8 @@ class Conic:
         return (
             vstack([matrix[equal], matrix[below], -matrix[above], -members[:, free]], format="csr").tocsc(),
             np.concatenate([upper[equal], upper[below], -lower[above], constants + members @ fixed]),
-            [*kinds, *map(clarabel.SecondOrderConeT, self._lengths[cones].tolist())],
+            [*kinds, *map(clarabel.SecondOrderConeT, self._cones.lengths[cones].tolist())],
         )
-
-    def _as_a_quadratic(self, objective: Form) -> Form:
-        """The argument of each square gets a variable, which keeps the matrices sparse and the digits."""
-        if Shape.CONVEX not in quadratic_shape(objective.quadratic):
-            raise NotConic
-        result, roots = self._parts(objective)
-        result.quadratic.update(objective.quadratic)
-        for weight, root in roots:
-            argument = self._extension.add_variable()
-            self._extension.add_row(root - argument, 0, 0)
-            result.add(argument.expand_product(argument), weight)
-        return result
-
-    def _add_row(self, body: Form, upper: float) -> None:
-        affine, roots = self._parts(body)
-        if (more := quadratic_roots(body.quadratic)) is None:
-            raise NotConic
-        members, room = _members(roots + more), Form(upper) - affine
-        if not members:
-            self._extension.add_row(room, lower=0)
-        elif room.is_constant and room.constant > 0:
-            self._cones.append([Form(math.sqrt(room.constant)), *members])
-        else:  # ‖m‖² ≤ u is ‖(m, (u − 1)/2)‖ ≤ (u + 1)/2
-            self._cones.append([(room + 1) * 0.5, (room - 1) * 0.5, *members])
-
-    def _parts(self, form: Form) -> tuple[Form, list[Root]]:
-        """Quadratic terms aside: an affine form, with a variable for each norm, and the squares."""
-        affine, roots = form.affine_part() * 1.0, []
-        for k, weight in form.nodes.items():
-            if weight < 0 or (term := as_squares(self._graph, k)) is None:
-                raise NotConic
-            if not term.is_norm:
-                roots += [(weight * factor, root) for factor, root in term.roots]
-                continue
-            self._cones.append([norm := self._extension.add_variable(), *_members(term.roots)])
-            affine.add(norm + (term.affine or 0.0), weight)
-        return affine, roots
 
 
 def _levels(problem: Problem) -> _Levels:
@@ -199,10 +140,6 @@ def _levels(problem: Problem) -> _Levels:
     variables, weights, row = np.zeros(len(rows), dtype=int), np.zeros(len(rows)), entry_rows(matrix)[entries]
     variables[row], weights[row] = matrix.indices[entries], matrix.data[entries]
     return _Levels(variables[list(rows.nonlinear)], weights[list(rows.nonlinear)])
-
-
-def _members(roots: list[Root]) -> list[Form]:
-    return [root * math.sqrt(weight) for weight, root in roots]
 
 
 def _square(matrix: csr_array, size: int) -> csr_array:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.backends.conic import Conic, NotConic
+from pyomo_dc.backends.cones import NotConic
+from pyomo_dc.backends.conic import Conic
 from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.oa import OuterApproximation

@@ -48,6 +48,8 @@ class Curvature:
     def node(self, k: int) -> Shape:
         if k not in self._nodes and self._is_plainly_convex(k):
             self._nodes[k] = Shape.CONVEX
+        elif k not in self._nodes and _is_a_product_of_variables(self.graph[k]):
+            self._nodes[k] = Shape.UNKNOWN
         elif k not in self._nodes:
             # A deep node is taken from the inside out, to spare Python's stack.
             for j in self.graph.reachable([Form.node(k)]) if self.graph.depths[k] > 20 else [k]:
@@ -166,6 +168,12 @@ class Curvature:
             is_even = node.parameter % 2 == 0 and node.args[0].is_affine
             return node.parameter * (1 if is_even else self._root_degree(node.args[0]))
         return 1 if self.ranges.node(k).lower >= 0 and Shape.CONVEX in self.node(k) else 0
+
+
+def _is_a_product_of_variables(node: Node) -> bool:
+    """Of at least two different ones. No rule applies, and a polynomial may have thousands."""
+    is_plain = node.op == "product" and all(arg.is_affine and arg.size == 1 for arg in node.args)
+    return is_plain and len({j for arg in node.args for j in arg.linear}) > 1
 
 
 def _power_sign(sign: int, p: float) -> int:

@@ -15,7 +15,6 @@ variable above each term.
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,11 +28,9 @@ from pyomo_dc.algebra.graph import NONSMOOTH
 from pyomo_dc.algebra.kernels import KERNELS
 from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.points import at_worst
-from pyomo_dc.algebra.problem import OBJECTIVE, Cuts, Extension, Problem, Rows
+from pyomo_dc.algebra.problem import Cuts, Extension, Problem
 from pyomo_dc.dc.active import ActivePieces, Choice, each_term
-from pyomo_dc.dc.smoothing import Smoothing, smoothed
 from pyomo_dc.dc.split import Split
-from pyomo_dc.dc.structure import Structure
 from pyomo_dc.reductions.epigraph import Epigraph
 
 STEEPEST = 1e9  # times the size of x: beside a steeper slope, solvers lose the other costs
@@ -235,62 +232,3 @@ class DCProgram:
         ]
         epigraph = Epigraph(extension.build(self.objective.g))
         return epigraph, stack_rows([form.linear for form in helpers], epigraph.problem.size)
-
-
-def full_program(
-    structure: Structure, rho: Vector | float = 0.0, smoothing: Smoothing | None = None
-) -> DCProgram:
-    """The paper's program: the user's splits or strong ones, ρ·‖x‖²/2 on both sides, smoothed on request."""
-    problem = structure.problem
-    split = structure.full_split(OBJECTIVE, problem.objective)
-    g, h = split.g, split.h
-    if smoothing is not None:
-        g = smoothed(g, structure.curvature.ranges, smoothing.kernel, smoothing.mu_g)
-        h = smoothed(h, structure.curvature.ranges, smoothing.kernel, smoothing.mu_h, kept=split.terms.nodes)
-    if np.any(rho):
-        halves = (problem.free * rho / 2).tolist()
-        bowl = Form(quadratic={(j, j): half for j, half in enumerate(halves) if half})
-        g, h = g + bowl, h + bowl
-    return _program(structure, replace(split, g=g, h=h), light_rows=False)
-
-
-def light_program(structure: Structure) -> DCProgram:
-    """Linearises nearly all that is not convex as it stands, so that most steps are MILPs."""
-    return _program(structure, structure.light_objective(), light_rows=True)
-
-
-def linear_program(structure: Structure) -> DCProgram:
-    """Linearises everything, and relaxes integrality."""
-    problem = replace(structure.problem, integer=np.zeros(structure.problem.size, dtype=bool))
-    objective = Split(rest=problem.objective)
-    hard = Extension(replace(problem, rows=problem.rows.linear_only()))
-    return DCProgram(
-        problem, objective, hard, [_linearised_whole(problem.rows, i) for i in problem.rows.nonlinear]
-    )
-
-
-def convex_program(structure: Structure) -> DCProgram:
-    """For a problem that is proved convex, whatever split the user gave."""
-    return _program(structure, structure.splitter.sort(structure.problem.objective), light_rows=False)
-
-
-def _linearised_whole(rows: Rows, i: int) -> SoftRow:
-    return SoftRow(i, Split(rest=rows.body(i)), rows.lower[i], rows.upper[i], rows.tolerance[i])
-
-
-def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProgram:
-    problem, rows = structure.problem, structure.problem.rows
-    hard = Extension(replace(problem, rows=rows.linear_only()))
-    whole = {
-        i for i in structure.nonconvex_rows if light_rows and not structure.is_nonsmooth(rows.nonlinear[i])
-    }
-    soft = [_linearised_whole(rows, i) for i in sorted(whole)]
-    for side in structure.sides:
-        if side.row in whole:
-            continue
-        if side.is_convex:
-            hard.add_row(side.body, upper=side.limit)
-        else:
-            split = (structure.tight_split if light_rows else structure.full_split)(side.row, side.body)
-            soft.append(SoftRow(side.row, split, -math.inf, side.limit, rows.tolerance[side.row]))
-    return DCProgram(problem, objective, hard, soft)

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.dc.program import DCProgram, full_program
+from pyomo_dc.dc.builders import full_program
+from pyomo_dc.dc.program import DCProgram
 from pyomo_dc.dc.smoothing import Smoothing, can_be_smoothed
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.scmip.subproblem import Subproblem

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector, finite
 from pyomo_dc.algebra.points import Evaluator
-from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.backends.closed_form.least_squares import LeastSquares
 from pyomo_dc.backends.closed_form.model import NotLeastSquares
 from pyomo_dc.backends.guard import Guard
@@ -33,21 +33,24 @@ class Effort:
 
 
 class Subproblem:
-    """`load` gives the back end, for steps with free integers or with none. Its verdicts go to `proof`."""
+    """Every verdict of a back end also goes to `proof`.
+
+    If the choice of back end `is_automatic`, a step with no free integer is taken in closed form, or else
+    `load` is given the problem without integrality.
+    """
 
     def __init__(
         self,
         program: DCProgram,
-        load: Callable[[bool], Guard],
+        load: Callable[[Problem], Guard],
         evaluate: Evaluator,
         proof: Listener,
         meter: Meter,
-        may_use_closed_forms: bool = True,
+        is_automatic: bool,
     ) -> None:
         self.program, self.evaluate, self.clock = program, evaluate, meter.clock
-        self._load, self._proof, self._meter = load, proof, meter
-        self._backends: dict[bool, tuple[Guard, Guard]] = {}  # each with Ipopt on the same problem
-        self._may_use_closed_forms = may_use_closed_forms
+        self._load, self._proof, self._meter, self._is_automatic = load, proof, meter, is_automatic
+        self._backends: dict[bool, tuple[Guard, Guard]] = {}
 
     @cached_property
     def least_squares(self) -> LeastSquares | None:
@@ -60,7 +63,7 @@ class Subproblem:
 
     @property
     def has_closed_form(self) -> bool:
-        return self._may_use_closed_forms and not self.program.soft_count and self.least_squares is not None
+        return self._is_automatic and not self.program.soft_count and self.least_squares is not None
 
     def solve(
         self,
@@ -73,13 +76,9 @@ class Subproblem:
         ceiling: float = math.inf,
     ) -> Outcome:
         """Minimise g − ⟨y, x⟩ + ⟨bias, x⟩ and the penalties. A returned point meets the hard rows."""
-        has_integers = bool((self.program.problem.integer & (box[0] < box[1])).any())
         if (x := self._in_closed_form(tangent, box, start, bias)) is not None:
             return Outcome(Verdict.OPTIMAL, x)
-        if has_integers not in self._backends:
-            self._backends[has_integers] = (backend := self._load(has_integers)), backend.ipopt()
-        backend, ipopt = self._backends[has_integers]
-        program = self.program
+        program, (backend, ipopt) = self.program, self._backends_for(box)
         request = Request(
             program.cost(tangent, tau, bias),
             *program.convex.padded_box(*box),
@@ -104,6 +103,15 @@ class Subproblem:
     def close(self) -> None:
         for solver in chain.from_iterable(self._backends.values()):
             solver.close()
+
+    def _backends_for(self, box: Box) -> tuple[Guard, Guard]:
+        """The back end, and Ipopt on the same problem."""
+        convex = self.program.convex
+        is_continuous = self._is_automatic and not (self.program.problem.integer & (box[0] < box[1])).any()
+        if is_continuous not in self._backends:
+            backend = self._load(replace(convex, integer=convex.integer & (not is_continuous)))
+            self._backends[is_continuous] = backend, backend.ipopt()
+        return self._backends[is_continuous]
 
     def _in_closed_form(
         self, tangent: Tangent, box: Box, start: Vector | None, bias: Vector | float

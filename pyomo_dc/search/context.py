@@ -20,7 +20,7 @@ from pyomo_dc.search.solvers import Solvers
 from pyomo_dc.search.task import Task
 
 _MODEST_SIZE = 3000  # variables and rows
-_SECONDS_AN_OPERATION = 5e-5
+_SECONDS_AN_OPERATION = 5e-5  # to write it into a solver
 _TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move still gets a turn
 
 

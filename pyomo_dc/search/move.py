@@ -40,7 +40,7 @@ class Move(ABC):
     name: ClassVar[str]
     share: ClassVar[float] = 1.0  # of the time, before any move has paid
     urgency: ClassVar[float] = 1.0  # a factor on the share while there is no feasible point
-    delay: ClassVar[float] = 0.0  # seconds that cheaper moves get first, if they have found a point
+    delay: ClassVar[float] = 0.0  # seconds that cheaper moves get first
     needs_a_point: ClassVar[bool] = False  # to start from, feasible or not
     is_cheap: ClassVar[bool] = False  # where there are cheap steps, it loads no solver
 
@@ -53,6 +53,9 @@ class Move(ABC):
 
     def is_ready(self) -> bool:
         return not self.needs_a_point or self.context.pool.leader is not None
+
+    def present_delay(self) -> float:
+        return self.delay
 
     def is_conclusive(self) -> bool:
         """Whether its own record says that no better point is left to find."""

@@ -24,8 +24,7 @@ _LONGER_WITH_NO_POINT = 3.0  # giving up empty-handed costs the user most
 @dataclass
 class _Account:
     move: Move
-    delay: float  # it counts as used, once there is a point
-    used: float = 0.0  # seconds, over the share
+    used: float  # seconds, over the share
     credit: float = 0.0  # for recent gains
     stretch: float = 1.0
     has_run: bool = False
@@ -38,7 +37,7 @@ class Scheduler:
         self._context, self._finisher = context, Finisher(context)
         self._size = int(context.problem.free.sum())
         delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
-        self._accounts = [_Account(move, move.delay * delay_factor) for move in moves]
+        self._accounts = [_Account(move, move.present_delay() * delay_factor) for move in moves]
         self._spent = self._spent_at_last_gain = self._front = 0.0
         self._milestone: Point | None = None
 
@@ -49,9 +48,9 @@ class Scheduler:
         if not (ready := [account for account in self._accounts if account.move.is_ready()]):
             return False
         ready = [account for account in ready if not self._should_wait(account)] or ready
-        account = min(ready, key=lambda account: max(account.used, account.delay if pool.best else 0.0))
+        account = min(ready, key=lambda account: account.used)
         # A move that had to wait does not get its missed turns back.
-        self._front = account.used = max(account.used, self._front, account.delay if pool.best else 0.0)
+        self._front = account.used = max(account.used, self._front)
         best, leader, admissions = pool.best, pool.leader, pool.admissions
         seconds = self._run(account)
         self._spent += seconds

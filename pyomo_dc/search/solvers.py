@@ -14,7 +14,8 @@ from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
 from pyomo_dc.backends.scip import SpatialScip
-from pyomo_dc.dc.program import DCProgram, convex_program, light_program, linear_program
+from pyomo_dc.dc.builders import convex_program, light_program, linear_program
+from pyomo_dc.dc.program import DCProgram
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.reductions.epigraph import Epigraph
@@ -99,10 +100,7 @@ class Solvers:
     def _subproblem(self, emphasis: Emphasis, program: DCProgram) -> Subproblem:
         choice = self._task.solvers
 
-        def load(has_integers: bool) -> Guard:
-            problem = program.convex
-            if choice.is_automatic and not has_integers:
-                problem = replace(problem, integer=np.zeros(problem.size, dtype=bool))
+        def load(problem: Problem) -> Guard:
             kind, settings = choice.choose(problem, emphasis, self._task.seed)
             return Guard(kind, problem, settings, self._meter, self._failures)
 

@@ -12,7 +12,8 @@ from support import model_with, solve, status
 import pyomo_dc as dc
 from pyomo_dc.algebra.problem import Cuts
 from pyomo_dc.backends.closed_form.box_qp import Separable, minimise_apart, minimise_together
-from pyomo_dc.backends.conic import Conic, NotConic
+from pyomo_dc.backends.cones import NotConic
+from pyomo_dc.backends.conic import Conic
 from pyomo_dc.backends.protocol import Request, Verdict
 from pyomo_dc.backends.scip import Scip
 from pyomo_dc.compile.compiler import compile_model

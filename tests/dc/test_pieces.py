@@ -7,7 +7,7 @@ import pytest
 import pyomo_dc as dc
 from pyomo_dc.algebra.functions import Function
 from pyomo_dc.compile.compiler import compile_model
-from pyomo_dc.dc.program import full_program, light_program
+from pyomo_dc.dc.builders import full_program, light_program
 from pyomo_dc.dc.structure import Structure
 
 POINTS = np.random.default_rng(0).normal(size=(7, 2)).tolist()

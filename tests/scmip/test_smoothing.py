@@ -10,7 +10,7 @@ from support import model_with, solve
 import pyomo_dc as dc
 from pyomo_dc.algebra.kernels import KERNELS
 from pyomo_dc.compile.compiler import compile_model
-from pyomo_dc.dc.program import full_program
+from pyomo_dc.dc.builders import full_program
 from pyomo_dc.dc.smoothing import Smoothing
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.search.recorder import Recorder

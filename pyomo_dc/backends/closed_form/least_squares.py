@@ -12,7 +12,8 @@ from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import DIVERGED, Extension, Problem
 from pyomo_dc.backends.closed_form.blocks import Blocks, couplings
 from pyomo_dc.backends.closed_form.model import NotLeastSquares, SquaresModel, Weights
-from pyomo_dc.backends.conic import Conic, NotConic
+from pyomo_dc.backends.cones import NotConic
+from pyomo_dc.backends.conic import Conic
 from pyomo_dc.backends.protocol import Outcome, Request, Verdict
 from pyomo_dc.reductions.epigraph import Epigraph
 from pyomo_dc.runtime.meter import Meter

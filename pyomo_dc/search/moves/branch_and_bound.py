@@ -96,20 +96,22 @@ class SpatialBranchAndBound(BranchAndBound):
 
     share = 1.5
     urgency = 2.0
-    delay = 0.015
+    delay, _DELAY_WHEN_SMALL = 0.06, 0.015
     _growth, _most_growths = 1.2, 10  # SCIP resumes its tree, so slices need only outgrow its slow calls
     _CUTOFF_SHARE, _CUTOFF_NEAR_ZERO = 1e-3, 1e-4  # clear of SCIP's tolerances
     # A proof ends the solve, so a tree that is about to finish gets most of the time.
     _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.6  # the factor on the share, and on the gap over one slice
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
-    _LONGER_WITH_NO_POINT = 4.0  # for the first slice, so that it reaches the heuristics at the root
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
     _EARLY_SLICES, _WHEN_EARLY = 6, 12.0  # about four seconds; what a user would wait for SCIP alone
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
         return not (self.context.structure.is_convex or self.context.task.convex_only)
+
+    def present_delay(self) -> float:
+        return self._DELAY_WHEN_SMALL if self._is_small else self.delay
 
     def is_closing(self) -> bool:
         return self._is_closing and self.is_ready()
@@ -151,7 +153,6 @@ class SpatialBranchAndBound(BranchAndBound):
     def _seek_points(self, seconds: float) -> None:
         best = self.context.pool.best
         start = None if best is None else best.x
-        seconds *= self._LONGER_WITH_NO_POINT if best is None and self._slices == 1 else 1.0
         outcome = self._solve(self._for_points, seconds, max(self._gap, DEFAULT_GAP), start)
         if outcome.verdict is not Verdict.LIMIT:
             self._is_proving, self._last_gap = True, math.inf

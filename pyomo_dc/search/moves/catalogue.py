@@ -12,15 +12,16 @@ from pyomo_dc.search.moves.exchange import Exchange
 from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
 from pyomo_dc.search.moves.local_solves import LocalSolves
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
-from pyomo_dc.search.moves.pieces import Multistart, Polish, Reseed, Swap
+from pyomo_dc.search.moves.pieces import Multistart, Reseed, Swap
+from pyomo_dc.search.moves.polish import Polish
 from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
 from pyomo_dc.search.moves.tabu import Clusters, Tabu
 
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    FrankWolfe, Dive, SpatialBranchAndBound, InteriorDive, Restart, Cover, Clusters, Flip, Scatter,
-    Neighbourhood,
+    FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood,
+    SpatialBranchAndBound,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

@@ -41,7 +41,7 @@ def quick_descent(
     assert squares is not None
     best, floor, last_slopes = None, _FIRST_FLOOR if squares.model.reweights else 0.0, np.zeros(0)
     for count in range(_MOST_STEPS):
-        choice = next(choices, None)
+        choice = None if is_overdue() else next(choices, None)
         concave, slopes = program.pieces.value_and_slopes(x, choice or Layer.slopes)
         if not math.isfinite(value := concave + program.g(x)):
             break
