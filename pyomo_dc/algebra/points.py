@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.feasibility import ROUNDING, Feasibility
 from pyomo_dc.algebra.functions import Function
+from pyomo_dc.algebra.interval import EPSILON
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 
 _NOISE = 1e-9  # a relative gain below this is no gain
@@ -48,6 +49,8 @@ class Evaluator:
         self.problem = problem
         self.objective = Function(problem.graph, problem.objective, problem.size)
         self.feasibility = Feasibility(problem)
+        # A search seeks out the points where errors do not cancel, as in a long sum of equal terms.
+        self._error_growth = max(1.0, problem.objective.size * EPSILON / ROUNDING)
 
     def __call__(self, x: Vector) -> Point:
         x = self.problem.rounded(x)
@@ -57,7 +60,7 @@ class Evaluator:
         return Point(x, objective, violation)
 
     def objective_at_worst(self, x: Vector) -> float:
-        return at_worst(self.objective(x), float(self.objective.vector.sizes(x)[0]))
+        return at_worst(self.objective(x), self._error_growth * float(self.objective.vector.sizes(x)[0]))
 
     def violation(self, x: Vector) -> float:
         return float(self.feasibility.violations(x).max(initial=0.0))

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit, log_expit
 from support import model_with
 
+import pyomo_dc as dc
 from pyomo_dc.algebra.points import Evaluator, Point
 from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import compile_model
@@ -89,3 +90,13 @@ def test_sigmoids_and_their_slopes_are_right_at_any_argument(formula, expected):
         assert objective(np.array([u], float)) == pytest.approx(expected(u), rel=1e-12, abs=0)
         slope = (expected(u + 1e-4) - expected(u - 1e-4)) / 2e-4
         assert objective.gradient(np.array([u], float))[0] == pytest.approx(slope, abs=1e-6)
+
+
+def test_the_rounding_error_of_a_long_sum_is_no_gain():
+    """n·max|x| − Σ|x| is zero where all are equal, but each addition errs the same way."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(750))
+    m.cost = pyo.Objective(expr=750 * dc.norm_inf(m.x) - dc.norm1(m.x))
+    evaluate = Evaluator(compile_model(m).problem)
+    levels = np.random.default_rng(0).uniform(1e18, 1e19, 100)
+    assert min(evaluate(np.full(750, level)).objective for level in levels) >= 0
