@@ -1,6 +1,7 @@
 """Turns SCIP's errors into `BackendFailure`, and keeps its messages about them off the terminal."""
 
 import ctypes
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from pyomo_dc.backends.protocol import BackendFailure
 _library = ctypes.CDLL(pyscipopt.scip.__file__)
 _lock = threading.Lock()
 _users = 0
+if hasattr(os, "register_at_fork"):  # or a child could wait for ever on a thread that it does not have
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 @contextmanager

@@ -3,9 +3,13 @@
 import gc
 import subprocess
 import sys
+import threading
 
 from support import small_model, solve
 from threadpoolctl import threadpool_info, threadpool_limits
+
+from pyomo_dc.backends import scip_errors
+from pyomo_dc.runtime.child import Child
 
 
 def test_a_solve_puts_the_threads_and_the_collector_back():
@@ -27,3 +31,17 @@ from pyomo.common.dependencies import scipy
 print(scipy.stats.norm.cdf(0))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0.5\n"
+
+
+def scips_lock_is_held():
+    return scip_errors._lock.locked()
+
+
+def test_a_fork_does_not_inherit_a_lock_that_another_thread_holds():
+    scip_errors._lock.acquire()
+    threading.Timer(0.2, scip_errors._lock.release).start()
+    child = Child(may_fork=True)
+    try:
+        assert child.call(scips_lock_is_held) is False
+    finally:
+        child.kill()
