@@ -33,8 +33,8 @@ typedef struct {
     double weight_growth, tenure, brief_tenure;
     double *z, *best, *lower, *upper, *gradient, *half_diagonal;
     double *own_cost, *cost; /* by step; infinite where a bound blocks it */
-    double *dense_hessian, *strongest, *dense_rows, *group_weight, *slot_weight;
-    Index *free_again, *group, *holder, *slot, *table, *trades;
+    double *dense_hessian, *strongest, *dense_rows, *group_weight, *slot_weight, *joint_costs;
+    Index *free_again, *group, *holder, *priced_holder, *slot, *table, *trades;
     Sparse hessian;
     Rows rows, slots;
 } Walk;
@@ -47,6 +47,10 @@ typedef struct {
 enum { SHORTLIST = 40 };
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
+
+static inline double smaller(double a, double b) { return a < b ? a : b; }
+
+static inline Index variable(const Walk *w, Index step) { return step < w->n ? step : step - w->n; }
 
 static double uniform(Walk *w) { /* xorshift */
     w->random ^= w->random << 13;
@@ -132,11 +136,19 @@ static inline double with_slots(const Walk *w, Index step) {
     return w->slots.count ? w->cost[step] + w->price * w->slots.change[step] : w->cost[step];
 }
 
+/* The least of four costs, found without a branch, since most fours hold nothing of use. */
+static inline double least_of_four(const double *cost) {
+    return smaller(smaller(cost[0], cost[1]), smaller(cost[2], cost[3]));
+}
+
 static void flips(const Walk *restrict w, Move *restrict move) {
-    for (Index step = 0; step < 2 * w->n; step++) {
-        double cost = with_slots(w, step);
-        if (cost < move->cost && w->group[step < w->n ? step : step - w->n] < 0 && wins(move, cost, is_tabu(w, step)))
-            *move = (Move){cost, move->record, 1, {step}};
+    for (Index first = 0, end = 2 * w->n; first < end; first += 4) {
+        if (!w->slots.count && first + 4 <= end && least_of_four(w->cost + first) >= move->cost) continue;
+        for (Index step = first; step < first + 4 && step < end; step++) {
+            double cost = with_slots(w, step);
+            if (wins(move, cost, is_tabu(w, step)) && w->group[variable(w, step)] < 0)
+                *move = (Move){cost, move->record, 1, {step}};
+        }
     }
 }
 
@@ -150,29 +162,43 @@ static void one_hot_swaps(Walk *w, Move *move) {
     w->work += 3 * (double)w->n;
 }
 
-/* Two steps that cancel in their group's row, out of the cheapest that are not tabu. */
+static inline int lowers_its_group(const Walk *w, Index step) {
+    return (w->group_weight[variable(w, step)] < 0) == (step < w->n);
+}
+
+static inline void offer_swap(const Walk *w, Move *move, Index plus, Index minus) {
+    Index i = variable(w, plus), j = variable(w, minus);
+    double sign = (plus < w->n) == (minus < w->n) ? 1 : -1;
+    if (i != j && w->group[i] == w->group[j])
+        offer_pair(w, move, w->cost[plus] + w->cost[minus] + sign * coupling(w, i, j), plus, minus);
+}
+
+/* Two steps that cancel in their group's row. The cheapest pair rules out most of the others. */
 static void swaps(Walk *w, Move *move) {
-    Index n = w->n, lists[2][SHORTLIST], lengths[2] = {0, 0};
-    for (Index step = 0; step < 2 * n; step++) {
-        Index j = step < n ? step : step - n, lowers = (w->group_weight[j] < 0) == (step < n);
-        Index *list = lists[lowers], place = lengths[lowers];
-        double cost = w->cost[step], worst = place == SHORTLIST ? w->cost[list[place - 1]] : INFINITY;
-        if (!(cost < worst) || w->group[j] < 0 || is_tabu(w, step)) continue;
-        if (place == SHORTLIST) place--;
-        else lengths[lowers]++;
+    Index lists[2][SHORTLIST], lengths[2] = {0, 0}, cheapest[2] = {0, 0};
+    double least[2] = {INFINITY, INFINITY};
+    for (Index step = 0; step < 2 * w->n; step++) {
+        int side = lowers_its_group(w, step);
+        if (w->cost[step] < least[side] && w->group[variable(w, step)] >= 0 && !is_tabu(w, step))
+            least[side] = w->cost[step], cheapest[side] = step;
+    }
+    if (least[0] + least[1] == INFINITY) return;
+    offer_swap(w, move, cheapest[0], cheapest[1]);
+    for (Index step = 0; step < 2 * w->n; step++) {
+        Index j = variable(w, step), side = lowers_its_group(w, step), *list = lists[side], place = lengths[side];
+        double cost = w->cost[step];
+        if (!(cost + least[!side] - w->strongest[j] < move->cost) || w->group[j] < 0 || is_tabu(w, step)) continue;
+        if (place < SHORTLIST) lengths[side]++;
+        else if (cost >= w->cost[list[--place]]) continue;
         for (; place && w->cost[list[place - 1]] > cost; place--) list[place] = list[place - 1];
         list[place] = step;
     }
-    for (Index a = 0; a < lengths[0]; a++) {
-        Index plus = lists[0][a], i = plus < n ? plus : plus - n;
-        for (Index b = 0; b < lengths[1]; b++) {
-            Index minus = lists[1][b], j = minus < n ? minus : minus - n;
-            double apart = w->cost[plus] + w->cost[minus], sign = (plus < n) == (minus < n) ? 1 : -1;
-            if (apart - w->strongest[i] >= move->cost) break;
-            if (i != j && w->group[i] == w->group[j]) offer_pair(w, move, apart + sign * coupling(w, i, j), plus, minus);
+    for (Index *plus = lists[0]; plus < lists[0] + lengths[0]; plus++)
+        for (Index *minus = lists[1]; minus < lists[1] + lengths[1]; minus++) {
+            if (w->cost[*plus] + w->cost[*minus] - w->strongest[variable(w, *plus)] >= move->cost) break;
+            offer_swap(w, move, *plus, *minus);
         }
-    }
-    w->work += 12 * (double)n + SHORTLIST * SHORTLIST;
+    w->work += 8 * (double)w->n + 4 * (double)(lengths[0] * lengths[1]);
 }
 
 /* One variable up and another down, which keeps a tight knapsack row where single steps cannot. */
@@ -196,35 +222,46 @@ static void trades(Walk *w, Move *move, double penalty) {
     w->work += 3 * (double)tried;
 }
 
-/* What it costs a group to leave `old` for `new`, in the slot that `other` leaves. */
-static inline double half_exchange(const Walk *w, Index old, Index new, Index other) {
-    double cost = w->cost[new] + w->cost[old + w->n] - coupling(w, old, new) - coupling(w, other, new);
-    if (w->is_permutation) return cost;
-    const Rows *s = &w->slots;
-    Index i = w->slot[other];
-    double after = excess(s, i, s->activity[i] - w->slot_weight[other] + w->slot_weight[new]);
-    return cost + w->price * s->weight[i] * (after - s->violation[i]);
+/* What the couplings add to the four steps of an exchange. */
+static double joint_cost(const Walk *w, Index old_a, Index old_b, Index new_a, Index new_b) {
+    double across = coupling(w, old_a, new_a) + coupling(w, old_a, new_b);
+    across += coupling(w, old_b, new_a) + coupling(w, old_b, new_b);
+    return coupling(w, old_a, old_b) + coupling(w, new_a, new_b) - across;
 }
 
-/* Two groups trade slots. */
+/* What the slot that `old` leaves adds to the penalty, once `new` takes its place. */
+static inline double slot_cost(const Walk *w, Index old, Index new) {
+    const Rows *s = &w->slots;
+    Index i = w->slot[old];
+    double after = excess(s, i, s->activity[i] - w->slot_weight[old] + w->slot_weight[new]);
+    return w->price * s->weight[i] * (after - s->violation[i]);
+}
+
+/* Two groups trade slots. Their joint cost is kept until one of them makes another choice. */
 static void exchanges(Walk *w, Move *move) {
-    for (Index a = 0; a < w->groups; a++)
+    for (Index a = 0; a < w->groups; a++) {
+        Index old_a = w->holder[a], slot_a = w->slot[old_a];
         for (Index b = 0; b < a; b++) {
-            Index old_a = w->holder[a], old_b = w->holder[b], slot_a = w->slot[old_a], slot_b = w->slot[old_b];
+            Index old_b = w->holder[b], slot_b = w->slot[old_b];
             Index new_a = w->table[a * w->slot_count + slot_b], new_b = w->table[b * w->slot_count + slot_a];
             if (slot_a == slot_b || new_a < 0 || new_b < 0) continue;
-            double cost = half_exchange(w, old_a, new_a, old_b) + half_exchange(w, old_b, new_b, old_a);
-            cost += coupling(w, new_a, new_b) + coupling(w, old_a, old_b);
+            double *joint = w->joint_costs + a * w->groups + b;
+            if (old_a != w->priced_holder[a] || old_b != w->priced_holder[b])
+                *joint = joint_cost(w, old_a, old_b, new_a, new_b);
+            double cost = *joint + w->cost[new_a] + w->cost[new_b] + w->cost[old_a + w->n] + w->cost[old_b + w->n];
+            if (!w->is_permutation) cost += slot_cost(w, old_a, new_b) + slot_cost(w, old_b, new_a);
             if (cost < move->cost && wins(move, cost, is_tabu(w, new_a) && is_tabu(w, new_b)))
                 *move = (Move){cost, move->record, 4, {old_a + w->n, old_b + w->n, new_a, new_b}};
         }
-    w->work += 8 * (double)(w->groups * w->groups);
+    }
+    memcpy(w->priced_holder, w->holder, (size_t)w->groups * sizeof(Index));
+    w->work += (double)(w->groups * (3 * w->groups + 40));
 }
 
 /* The walk */
 
 static void take(Walk *w, Index step, double draw) {
-    Index n = w->n, j = step % n, joins_a_group = step < n && w->group[j] >= 0;
+    Index n = w->n, j = variable(w, step), joins_a_group = step < n && w->group[j] >= 0;
     double direction = step < n ? 1 : -1;
     w->value += direction * w->gradient[j] + w->half_diagonal[j];
     w->z[j] += direction;
@@ -236,7 +273,7 @@ static void take(Walk *w, Index step, double draw) {
     shift(&w->rows, j, direction);
     if (w->slots.count) shift(&w->slots, j, direction);
     double tenure = draw * (joins_a_group ? w->brief_tenure : w->tenure);
-    w->free_again[(step + n) % (2 * n)] = w->iteration + 3 + (Index)tenure;
+    w->free_again[step < n ? step + n : j] = w->iteration + 3 + (Index)tenure;
     w->work += (double)(w->hessian.start[j + 1] - w->hessian.start[j]);
 }
 
@@ -249,7 +286,7 @@ static void price_steps(Walk *w) {
     }
     if (w->rows.count)
         for (Index step = 0; step < 2 * n; step++) cost[step] += price * w->rows.change[step];
-    w->work += 40 + 2.5 * (double)n;
+    w->work += 40 + 1.5 * (double)n;
 }
 
 static void iterate(Walk *w) {
