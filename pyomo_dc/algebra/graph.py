@@ -51,6 +51,12 @@ class Node(NamedTuple):
         return self.op == "power" and self.parameter == 2 and self.args[0].is_affine
 
     @property
+    def is_monomial(self) -> bool:
+        """A product of three or more variables, with no coefficient."""
+        terms = (arg.linear.values() for arg in self.args if arg.is_affine and not arg.constant)
+        return self.op == "product" and sum(len(t) == 1 and 1.0 in t for t in terms) == len(self.args) > 2
+
+    @property
     def has_kink(self) -> bool:
         """Roots count, since norms are written with them."""
         return self.op in NONSMOOTH or (self.op == "power" and 0 < self.parameter < 1)

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, tril
 from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, inner_products
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
-from pyomo_dc.algebra.symbolic import Buffered, symbolic, symbolic_with_sizes
+from pyomo_dc.algebra.symbolic import Buffered, symbolic_with_sizes
 from pyomo_dc.algebra.tape import Sweep, Tape
 
 # Up to these, CasADi builds its derivatives in a few tenths of a second.
@@ -81,18 +81,22 @@ class ByCasadi:
 
     @cached_property
     def jacobian(self) -> Derivative:
-        return self._compiled(casadi.jacobian(symbolic(self._graph, self._forms, self._x), self._x))
+        return self._compiled(casadi.jacobian(self._symbols[0], self._x))
 
     @cached_property
     def hessian(self) -> Derivative:
         """The lower triangle, of Σ multiplierᵢ·formᵢ."""
         multipliers = casadi.SX.sym("multipliers", len(self._forms))
-        total = casadi.dot(multipliers, symbolic(self._graph, self._forms, self._x))
+        total = casadi.dot(multipliers, self._symbols[0])
         return self._compiled(casadi.tril(casadi.hessian(total, self._x)[0]), multipliers)
 
     @cached_property
     def _values_and_sizes(self) -> Callable[..., Vector]:
-        return self._compiled(casadi.vertcat(*symbolic_with_sizes(self._graph, self._forms, self._x))).entries
+        return self._compiled(casadi.vertcat(*self._symbols)).entries
+
+    @cached_property
+    def _symbols(self) -> tuple[Any, Any]:
+        return symbolic_with_sizes(self._graph, self._forms, self._x)
 
     def _compiled(self, output: Any, *more_inputs: Any) -> Derivative:
         rows, columns = (np.array(part, int) for part in output.sparsity().get_triplet())

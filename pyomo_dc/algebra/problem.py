@@ -161,6 +161,10 @@ class Problem:
     def nonlinear_forms(self) -> list[Form]:
         return [self.objective.nonlinear_part(), *self.rows.nonlinear.values()]
 
+    @cached_property
+    def is_in_a_nonlinear_term(self) -> Mask:
+        return self.mask(self.graph.nonlinear_variables(self.nonlinear_forms))
+
     def ranges(self) -> Ranges:
         return Ranges(self.graph, self.lower, self.upper)
 

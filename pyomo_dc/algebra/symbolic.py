@@ -110,6 +110,11 @@ def operate(node: Node, args: list[Symbols]) -> Symbols:
     return getattr(casadi, node.op)(args[0])
 
 
+def value_of(node: Node) -> float:
+    """Of a node whose arguments are constant."""
+    return float(operate(node, [casadi.DM(arg.constant) for arg in node.args]))
+
+
 def _log1pexp(t: Symbols) -> Symbols:
     """The exponent is never positive. One test picks both parts, so the derivatives are right at zero."""
     return casadi.if_else(t > 0, t, 0) + casadi.log1p(casadi.exp(casadi.if_else(t > 0, -t, t)))

@@ -135,7 +135,7 @@ class Conic:
 def _levels(problem: Problem) -> _Levels:
     rows, matrix = problem.rows, problem.rows.matrix
     is_alone = np.bincount(matrix.indices, minlength=problem.size) == 1
-    is_alone &= ~problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
+    is_alone &= ~problem.is_in_a_nonlinear_term
     entries = np.flatnonzero(is_alone[matrix.indices] & (matrix.data < 0))
     variables, weights, row = np.zeros(len(rows), dtype=int), np.zeros(len(rows)), entry_rows(matrix)[entries]
     variables[row], weights[row] = matrix.indices[entries], matrix.data[entries]

@@ -68,4 +68,5 @@ def _solvers(problem: Problem, settings: Settings) -> Iterator[Backend | Conic]:
             yield Ipopt(problem, settings)
     else:
         yield conic
-    yield OuterApproximation(problem, settings)
+    if settings.emphasis is not Emphasis.POINTS:
+        yield OuterApproximation(problem, settings)

@@ -8,8 +8,10 @@ import numpy as np
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.nlp import Ipopt
+from pyomo_dc.backends.projection import Projection
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
 from pyomo_dc.backends.sizing import is_heavy
+from pyomo_dc.dc.cones import with_norms
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.runtime.threads import Hung, supervised
 
@@ -33,7 +35,7 @@ class Guard:
         when_tiny = (
             _MIP_SECONDS if problem.integer.any() else _LP_SECONDS if problem.is_linear else _CONIC_SECONDS
         )
-        when_tiny = _NLP_SECONDS if kind is Ipopt else when_tiny
+        when_tiny = _NLP_SECONDS if kind in (Ipopt, Projection) else when_tiny
         self._typical_seconds = when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
 
     def solve(self, request: Request) -> Outcome:
@@ -78,7 +80,8 @@ class Guard:
         return outcome
 
     def _load(self) -> Backend:
-        kind, problem, settings = self._kind, self.problem, self._settings
+        kind, settings = self._kind, self._settings
+        problem = self.problem if kind.takes_quadratic_cones else with_norms(self.problem)
         if issubclass(kind, Isolated):
             self._backend = isolated = kind(problem, settings)
         elif is_heavy(problem) and not kind.stays_in_process:

@@ -4,17 +4,19 @@ import importlib.util
 import math
 import time
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from importlib.metadata import distributions
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, stack_rows
+from pyomo_dc.algebra.arrays import Vector, entry_rows, stack_rows
 from pyomo_dc.algebra.functions import Functions, Pattern
 from pyomo_dc.algebra.problem import Cuts, Problem
-from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.backends.protocol import Backend, Outcome, Request, Settings, Verdict
+from pyomo_dc.backends.restriction import SLIVER, Restriction, Restrictor
 from pyomo_dc.backends.sizing import has_affordable_hessian
 from pyomo_dc.errors import SolverUnavailableError
 
@@ -30,11 +32,12 @@ _OPTIONS = {
     "mu_strategy": "adaptive",
     "expect_infeasible_problem": "yes",
     "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
 }
 # Start where asked, not in the middle of the box, so as to stay in the same basin.
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
 _ITERATIONS = 300  # few runs converge later
-_SLIVER = 1e-9  # a range that Ipopt cannot tell from a point
+_NEARLY_FEASIBLE = 1e-4  # Newton's method closes such rows
 
 
 class LocalAnswer(NamedTuple):
@@ -47,7 +50,7 @@ Driver = Callable[["ReducedProblem", dict[str, Any]], LocalAnswer]
 
 def load_driver(name: str) -> Driver:
     has_cyipopt = importlib.util.find_spec("cyipopt") is not None
-    if name != "casadi" and has_cyipopt:
+    if has_cyipopt and (name == "cyipopt" or (name == "auto" and not _is_the_stock_cyipopt())):
         try:
             return import_module(f"{__package__}.ipopt_cyipopt").solve
         except ImportError:  # installed, but without the library that it was built against
@@ -57,11 +60,19 @@ def load_driver(name: str) -> Driver:
     return import_module(f"{__package__}.ipopt_casadi").solve
 
 
+@cache
+def _is_the_stock_cyipopt() -> bool:
+    """Its MUMPS is older than CasADi's, and takes about twice as long. A user's own build may have HSL."""
+    return any(distributions(name="cyipopt-wheels"))
+
+
 class Ipopt(Backend):
     """It takes nonconvex problems too, and ignores integrality: fix integers through the request's bounds.
 
     So `OPTIMAL` means only that it converged. It gives no bound.
     """
+
+    takes_quadratic_cones = True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, rows = problem, problem.rows
@@ -75,27 +86,23 @@ class Ipopt(Backend):
         self._options = _OPTIONS | (
             {} if self.hessian_pattern else {"hessian_approximation": "limited-memory"}
         )
-        self._is_linear = ~rows.is_nonlinear
-        linear = rows.linear_only()
-        self._propagator = Propagator(linear.matrix, linear.lower, linear.upper, np.zeros(problem.size, bool))
+        self._restrict = Restrictor(problem, self.jacobian_pattern)
         self._stop_at = math.inf
 
     def solve(self, request: Request) -> Outcome:
         """There is a point, feasible or not, unless the linear rows alone rule the box out."""
         self._stop_at = time.monotonic() + request.seconds
-        if (box := self._propagator.tighten(request.lower, request.upper)) is None:
+        if (left := self._restrict(request)) is None:
             return Outcome(Verdict.INFEASIBLE)
-        lower, upper = box
-        start = np.clip(np.zeros(len(lower)) if request.start is None else request.start, lower, upper)
-        free = upper - lower > _SLIVER
-        if not free.any():
-            return Outcome(Verdict.OPTIMAL, start)
-        reduced = ReducedProblem(self, request, start, box, free, self._needed_rows(lower, upper, free))
+        if not left.free.any():
+            return Outcome(Verdict.OPTIMAL, left.start)
+        reduced = ReducedProblem(self, request, left)
         own = {"max_iter": request.iterations or _ITERATIONS, "obj_scaling_factor": request.objective_weight}
         answer = self._driver(reduced, self._options | own | (_WARM if request.is_warm else {}))
-        x = np.clip(reduced.expand(answer.x), lower, upper)
+        end = answer.x if answer.converged or reduced.best is None else reduced.best
+        x = np.clip(reduced.expand(end), *left.box)
         if not np.isfinite(x).all():
-            return Outcome(Verdict.STALLED, start)
+            return Outcome(Verdict.STALLED, left.start)
         return Outcome(Verdict.OPTIMAL if answer.converged else Verdict.LIMIT, x)
 
     def interrupt(self) -> None:
@@ -104,28 +111,12 @@ class Ipopt(Backend):
     def may_continue(self) -> bool:
         return time.monotonic() < self._stop_at
 
-    def _needed_rows(self, lower: Vector, upper: Vector, free: Mask) -> Mask:
-        """Rows that cannot bind would make Ipopt's matrices larger, or singular."""
-        rows, pattern = self.problem.rows, self.jacobian_pattern
-        needed = np.bincount(pattern.rows[free[pattern.columns]], minlength=len(rows) + 1)[:-1] > 0
-        least, most = self._propagator.activity(lower, upper)
-        linear = self._is_linear
-        needed[linear] &= (least < rows.lower[linear] - _SLIVER) | (most > rows.upper[linear] + _SLIVER)
-        return needed
-
 
 class ReducedProblem:
     """Ipopt's callbacks, over the free variables and the needed rows, followed by the request's cuts."""
 
-    def __init__(
-        self,
-        solver: Ipopt,
-        request: Request,
-        start: Vector,
-        box: tuple[Vector, Vector],
-        free: Mask,
-        rows: Mask,
-    ) -> None:
+    def __init__(self, solver: Ipopt, request: Request, left: Restriction) -> None:
+        box, start, free, rows = left
         self.may_continue = solver.may_continue
         self._functions, self._cost, self._full = solver.functions, request.cost, start.copy()
         self._free, self._rows = np.flatnonzero(free), np.flatnonzero(rows)
@@ -136,8 +127,8 @@ class ReducedProblem:
         self.row_upper = np.concatenate([solver.problem.rows.upper[rows], cuts.upper])
         if (is_equality := self.row_lower == self.row_upper).sum() >= len(self._free):
             # Ipopt refuses more equalities than variables, and ignores the objective at equally many.
-            self.row_lower[is_equality] -= _SLIVER
-            self.row_upper[is_equality] += _SLIVER
+            self.row_lower[is_equality] -= SLIVER
+            self.row_upper[is_equality] += SLIVER
 
         column, row = np.cumsum(free) - 1, np.cumsum(rows) - 1
         first = solver.jacobian_pattern
@@ -157,6 +148,8 @@ class ReducedProblem:
         self.hessian_columns = column[second.columns[self._in_hessian]]
         self._values: Vector | None = None
         self._slopes: Vector | None = None
+        self.best: Vector | None = None  # of the feasible points on the way, for a run that is cut short
+        self._lowest = math.inf
 
     def expand(self, x: Vector) -> Vector:
         if not np.array_equal(x, self._full[self._free]):
@@ -169,7 +162,11 @@ class ReducedProblem:
 
     def constraints(self, x: Vector) -> Vector:
         values = self._all_values(x)[self._rows]
-        return np.concatenate([values, self._cuts @ self._full]) if self._cuts.shape[0] else values
+        values = np.concatenate([values, self._cuts @ self._full]) if self._cuts.shape[0] else values
+        excess = np.maximum(self.row_lower - values, values - self.row_upper).max(initial=0.0)
+        if excess <= _NEARLY_FEASIBLE and (value := self.objective(x)) < self._lowest:
+            self.best, self._lowest = x.copy(), value
+        return values
 
     def gradient(self, x: Vector) -> Vector:
         gradient = self._cost[self._free]

@@ -47,6 +47,7 @@ class Request:
     is_warm: bool = False  # the start is near the optimum that is wanted
     iterations: int | None = None  # of a local solver
     objective_weight: float = 1.0  # beside its barrier
+    points: int | None = None  # the improving ones after which to stop
 
     def with_fixed(self, fixed: Mask, x: Vector) -> "Request":
         """The same request with some variables fixed at x, which is also the start."""
@@ -82,6 +83,7 @@ class Backend(ABC):
     """
 
     stays_in_process: ClassVar[bool] = False  # else a large problem gets a process of its own
+    takes_quadratic_cones: ClassVar[bool] = False  # such as x² ≤ y·z; else they come as norms
     is_sharp: ClassVar[bool] = False  # else Ipopt refines the continuous part of an exact step
 
     @abstractmethod

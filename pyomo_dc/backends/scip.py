@@ -50,6 +50,8 @@ _QUICK = {
 class Scip(Backend):
     """A request that changes nothing but limits, start and cutoff goes on with the same tree."""
 
+    takes_quadratic_cones = True
+
     @errors_as_failures()
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._model = ScipModel(problem)
@@ -168,3 +170,4 @@ class SpatialScip(Isolated):
     """For nonconvex problems, on a few of which SCIP's LP solver crashes."""
 
     inner = Scip
+    takes_quadratic_cones = True

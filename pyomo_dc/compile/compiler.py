@@ -18,7 +18,7 @@ from pyomo_dc.compile.inspection import active_objective, check_supported
 from pyomo_dc.compile.variables import read_box, read_start
 from pyomo_dc.compile.walker import Walker
 from pyomo_dc.errors import ModelError
-from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 
 class OrderedSet(NamedTuple):
@@ -55,15 +55,15 @@ class _Statement:
     upper: float = math.inf
 
 
-def compile_model(model: Any, clock: Clock | None = None) -> CompiledModel:
+def compile_model(model: Any, clock: Clock = UNLIMITED) -> CompiledModel:
     """Raises `OutOfTime` if the clock runs out first."""
     check_supported(model)
     with PauseGC():
-        return _compile(model, clock or Clock.start())
+        return _compile(model, clock)
 
 
 def _compile(model: Any, clock: Clock) -> CompiledModel:
-    walker, component = Walker(), active_objective(model)
+    walker, component = Walker(clock), active_objective(model)
     objective = _Statement(None, Form()) if component is None else _read(component, component.expr, walker)
     sign = 1 if component is None or component.is_minimizing() else -1
     if sign < 0:  # −(g − h) = h − g

@@ -15,6 +15,7 @@ from pyomo_dc.compile.variables import read_box
 from pyomo_dc.errors import ModelError
 from pyomo_dc.modeling.long_sums import SumLargest
 from pyomo_dc.modeling.marks import Atom, Expression, is_marked, read_atom
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 # A reader yields each subexpression whose form it needs. Python's own stack would overflow.
 Reader = Generator[Expression, Form, Form]
@@ -22,6 +23,7 @@ Pending = list[tuple[Expression, float]]
 
 DEEPEST_NESTING = 100
 _WIDEST_TRUE_RANGE = 1e5  # wider bounds may mean none, and then a variable's unit could be any
+_TERMS_BETWEEN_LOOKS = 2000  # at the clock, since one expression can be most of a model
 _NUMBERS = (int, float)
 _NO_CONDITIONS = "Expr_if on variables is not continuous; model the choice with a binary variable"
 
@@ -29,8 +31,8 @@ _NO_CONDITIONS = "Expr_if on variables is not continuous; model the choice with 
 class Walker:
     """Numbers the free variables as it meets them, and adds nonlinear terms to `graph`."""
 
-    def __init__(self) -> None:
-        self.graph = Graph()
+    def __init__(self, clock: Clock = UNLIMITED) -> None:
+        self.graph, self._clock, self._terms = Graph(), clock, 0
         self.variables: list[Any] = []
         self.fixed: dict[int, Any] = {}
         self.bases_of_variable_powers: list[Form] = []
@@ -84,6 +86,9 @@ class Walker:
         pending: Pending = [(root, 1.0)]
         while pending:
             node, weight = pending.pop()
+            self._terms += 1
+            if not self._terms % _TERMS_BETWEEN_LOOKS:
+                self._clock.check()
             if not weight:  # the term has no say, not even through its domain
                 continue
             if type(node) in _NUMBERS:

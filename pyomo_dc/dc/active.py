@@ -57,6 +57,7 @@ class ActivePieces:
         self.kept = self._to_z.sum(axis=0)  # by column: the sign of a weight that stays on it
         self._first_weights = tape.outputs[:1].toarray().ravel()
         self._top = np.flatnonzero(self._first_weights)
+        self._top_weights, self._constant = self._first_weights[self._top], float(tape.constants[0])
         spans = [tape.products, *(layer.columns for layer in tape.layers)]
         self._keeps = [
             _Keeps(span, self.kept[span], self.kept[span].any(), self.kept[span].all()) for span in spans
@@ -66,7 +67,7 @@ class ActivePieces:
         """Of the first form."""
         tape, weights = self.tape, self._first_weights.copy()
         sweep = tape.sweep(x)
-        value = float(tape.constants[0] + weights[self._top] @ sweep.values[self._top])
+        value = self._constant + float(self._top_weights @ sweep.values.take(self._top))
         for i in reversed(range(len(tape.layers))):
             if (moved := self._keeps[i + 1].taken_from(weights)) is not None:
                 tape.push_back(weights, tape.layers[i], choice(tape.layers[i], sweep.arguments[i]), moved)

@@ -58,9 +58,8 @@ def _linearised_whole(rows: Rows, i: int) -> SoftRow:
 def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProgram:
     problem, rows = structure.problem, structure.problem.rows
     hard = Extension(replace(problem, rows=rows.linear_only()))
-    whole = {
-        i for i in structure.nonconvex_rows if light_rows and not structure.is_nonsmooth(rows.nonlinear[i])
-    }
+    heavy = structure.nonconvex_rows | {side.row for side in structure.sides if side.is_a_cone}
+    whole = {i for i in heavy if light_rows and not structure.is_nonsmooth(rows.nonlinear[i])}
     soft = [_linearised_whole(rows, i) for i in sorted(whole)]
     for side in structure.sides:
         if side.row in whole:

@@ -7,6 +7,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.dc.perspectives import without_perspective
 from pyomo_dc.dc.quadratic import Shape, quadratic_shape
 from pyomo_dc.dc.squares import as_squares
 
@@ -46,17 +47,26 @@ class Curvature:
         return shape & quadratic_shape(form.quadratic) if shape and form.quadratic else shape
 
     def node(self, k: int) -> Shape:
-        if k not in self._nodes and self._is_plainly_convex(k):
-            self._nodes[k] = Shape.CONVEX
-        elif k not in self._nodes and _is_a_product_of_variables(self.graph[k]):
-            self._nodes[k] = Shape.UNKNOWN
-        elif k not in self._nodes:
+        if k not in self._nodes:
             # A deep node is taken from the inside out, to spare Python's stack.
             for j in self.graph.reachable([Form.node(k)]) if self.graph.depths[k] > 20 else [k]:
                 if j not in self._nodes:
-                    node = self.graph[j]
-                    self._nodes[j] = self._composition(node) or self._entropy(node) or self._monomial(j)
+                    self._nodes[j] = self._by_the_rules(j)
         return self._nodes[k]
+
+    def _by_the_rules(self, k: int) -> Shape:
+        node = self.graph[k]
+        if self._is_plainly_convex(k):
+            return Shape.CONVEX
+        if _is_a_product_of_variables(node):
+            return Shape.UNKNOWN
+        return self._composition(node) or self._entropy(node) or self._monomial(k) or self._perspective(node)
+
+    def _perspective(self, node: Node) -> Shape:
+        if (found := without_perspective(node, self.ranges)) is None:
+            return Shape.UNKNOWN
+        shape = Curvature(found[1]).of(found[0])
+        return Shape.CONVEX if shape == Shape.AFFINE else shape
 
     def _is_plainly_convex(self, k: int) -> bool:
         """A short cut for the bulk of a model with data: squares, norms and absolute values."""

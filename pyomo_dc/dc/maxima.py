@@ -11,6 +11,7 @@ def nonconvex_maxima(problem: Problem) -> Epigraph:
     """In the objective, unless its split is declared. Each piece then has a row and a tangent of its own."""
     graph, terms = problem.graph, problem.objective.nodes if problem.declared is None else {}
     maxima = [k for k, weight in terms.items() if weight > 0 and graph[k].op == "max"]
-    curvature = Curvature(problem.ranges())
-    long = (k for k in maxima if len(graph[k].args) > _MOST_SPLIT_PIECES)
-    return Epigraph(problem, only={k for k in long if not all(map(curvature.is_convex, graph[k].args))})
+    if long := [k for k in maxima if len(graph[k].args) > _MOST_SPLIT_PIECES]:
+        curvature = Curvature(problem.ranges())
+        long = [k for k in long if not all(map(curvature.is_convex, graph[k].args))]
+    return Epigraph(problem, only=set(long))

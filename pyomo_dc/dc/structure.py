@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import NONSMOOTH
 from pyomo_dc.algebra.problem import OBJECTIVE, Problem
+from pyomo_dc.dc.cones import as_a_cone
 from pyomo_dc.dc.curvature import Curvature
 from pyomo_dc.dc.pieces import PieceFinder
 from pyomo_dc.dc.quadratic import Shape, blocks
@@ -21,7 +22,8 @@ class Side(NamedTuple):
     row: int
     body: Form
     limit: float
-    is_convex: bool
+    is_convex: bool  # as a set
+    is_a_cone: bool = False  # whose body is not convex
 
 
 class Structure:
@@ -48,19 +50,27 @@ class Structure:
         """Proved, integrality aside."""
         return not self.nonconvex_rows and self.curvature.is_convex(self.problem.objective)
 
-    def is_nonsmooth(self, form: Form) -> bool:
+    @cached_property
+    def is_conic(self) -> bool:
+        """Convex, with a row that is a cone."""
+        return self.is_convex and any(side.is_a_cone for side in self.sides)
+
+    def is_nonsmooth(self, *forms: Form) -> bool:
         graph = self.problem.graph
-        return any(graph[k].op in NONSMOOTH for k in graph.reachable([form]))
+        return any(graph[k].op in NONSMOOTH for k in graph.reachable(forms))
 
     @cached_property
     def has_kinks(self) -> bool:
         """Of abs, max and the like, or of a norm that is to be small."""
-        graph, terms = self.problem.graph, [self.problem.objective, *(side.body for side in self.sides)]
-        roots = (graph[k] for form in terms for k, weight in form.nodes.items() if weight > 0)
-        has_norms = any(node.has_kink and not node.args[0].linear for node in roots)
-        return has_norms or any(
-            graph[k].op in NONSMOOTH for k in graph.reachable(self.problem.nonlinear_forms)
-        )
+        problem, rows = self.problem, self.problem.rows
+        lowered = [k for k, weight in problem.objective.nodes.items() if weight > 0]
+        for i, form in rows.nonlinear.items():
+            lowered += [
+                k for k, w in form.nodes.items() if math.isfinite((rows.upper if w > 0 else rows.lower)[i])
+            ]
+        nodes = map(problem.graph.__getitem__, lowered)
+        has_norms = any(node.has_kink and not node.args[0].linear for node in nodes)
+        return has_norms or self.is_nonsmooth(*problem.nonlinear_forms)
 
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""
@@ -105,7 +115,11 @@ class Structure:
         rows = self.problem.rows
         body = self.curvature.rearranged(rows.body(i))
         shape = self.curvature.termwise(body)
-        if math.isfinite(rows.upper[i]):
-            yield Side(i, body, float(rows.upper[i]), Shape.CONVEX in shape)
-        if math.isfinite(rows.lower[i]):
-            yield Side(i, -body, -float(rows.lower[i]), Shape.CONCAVE in shape)
+        for sign, limit in ((1, float(rows.upper[i])), (-1, -float(rows.lower[i]))):
+            if math.isfinite(limit):
+                side = Side(i, body if sign > 0 else -body, limit, Shape.CONVEX in shape.times(sign))
+                may_be_a_cone = (
+                    not side.is_convex and rows.lower[i] < rows.upper[i] and i not in self.declared
+                )
+                is_a_cone = may_be_a_cone and as_a_cone(side.body, limit, self.curvature.ranges) is not None
+                yield side._replace(is_convex=True, is_a_cone=True) if is_a_cone else side

@@ -138,7 +138,7 @@ class Proof(Listener):
         if there is None or not there.is_feasible or not (self._is_in_scale and self._has_workable_numbers):
             return False
         is_the_same = math.isclose(there.objective, point.objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
-        return is_the_same and not is_on_a_margin(self._without_margins, point.x)
+        return is_the_same and not self._is_on_a_margin(point)
 
     # `infeasible`
 
@@ -159,7 +159,7 @@ class Proof(Listener):
         if is_empty_by_intervals(self._without_margins):
             return "interval arithmetic"
         seen = self._without_margins if solved.is_spatial else solved.problem
-        if not has_workable_numbers(seen, with_costs=False):
+        if not all(has_workable_numbers(problem, with_costs=False) for problem in {seen, solved.problem}):
             return None
         if may_hide_a_point(seen, math.inf, is_convex=not solved.is_spatial):
             return None
@@ -185,11 +185,15 @@ class Proof(Listener):
 
     @cached_property
     def _has_workable_numbers(self) -> bool:
-        return has_workable_numbers(self._without_margins)
+        """Before the presolve and after it, as a product can leave a tiny coefficient."""
+        return all(map(has_workable_numbers, (self._without_margins, self._structure.problem)))
+
+    def _is_on_a_margin(self, point: Point) -> bool:
+        return is_on_a_margin(self._without_margins, self._chain.back_to(Margins, point.x))
 
     def _hides_a_point_below(self, objective: float) -> bool:
         problem = self._without_margins
-        if self._best is not None and is_on_a_margin(problem, self._best.x):
+        if self._best is not None and self._is_on_a_margin(self._best):
             return True
         if self._may_hide_a_point and objective != self._looked_for_hidden_points_below:
             self._looked_for_hidden_points_below = objective

@@ -2,16 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, entry_rows
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.reductions.substitution import Substitution, is_always_within, solved_for
+from pyomo_dc.reductions.substitution import Substitution, is_always_within, solved_for, substituted
 
 _MOST_ROUNDS = 3  # a longer chain of definitions is a recurrence, which substitution would make dense
 _MOST_COPIES, _HARMLESS_FILL = 4, 200  # of a definition; or else new terms in all
@@ -33,7 +32,7 @@ class DefinedVariables(Substitution):
             new = {v: definition for v, _, definition in found}
             self.definitions |= new
             used = {v: (i, float(problem.rows.upper[i])) for v, i, _ in found}
-            self.problem = _substituted(self._without_rows(problem, used, ranges), new)
+            self.problem = substituted(self._without_rows(problem, used, ranges), new)
 
 
 def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[tuple[int, int, Form]]:
@@ -71,36 +70,4 @@ def _uses(graph: Graph, forms: list[Form]) -> tuple[Counter[int], set[int]]:
     in_products = {j for pair in pairs if pair[0] != pair[1] for j in pair}
     return copies, in_products.union(
         *(arg.linear for node in nodes if node.op == "product" for arg in node.args)
-    )
-
-
-def _substituted(problem: Problem, definitions: dict[int, Form]) -> Problem:
-    graph, rows, squares = problem.graph.copy(), problem.rows, {}
-
-    def outside_nodes(form: Form) -> Form:
-        if definitions.keys().isdisjoint(form.variables()):
-            return form
-        result = Form(form.constant, dict(form.linear), dict(form.quadratic), dict(form.nodes))
-        for v in [v for v in form.linear if v in definitions]:
-            result.add(definitions[v], result.linear.pop(v))
-        for v in [i for i, j in form.quadratic if i == j and i in definitions]:
-            if v not in squares:
-                squares[v] = graph.power(definitions[v], 2)
-            result.add(squares[v], result.quadratic.pop((v, v)))
-        for i, j in [pair for pair in result.quadratic if not definitions.keys().isdisjoint(pair)]:
-            factors = (definitions.get(v) or Form.variable(v) for v in (i, j))  # in a declared h alone
-            result.add(graph.multiply(*factors), result.quadratic.pop((i, j)))
-        return result.pruned()
-
-    def rule(k: int, node: Node) -> Form | None:
-        args = tuple(map(outside_nodes, node.args))
-        return None if args == node.args else graph.apply(node.op, args, node.parameter)
-
-    forms = [problem.objective, problem.declared or Form(), *rows.nonlinear.values(), *rows.declared.values()]
-    objective, declared, *of_rows = map(outside_nodes, graph.rewrite(forms, rule))
-    parts = dict(zip(rows.nonlinear, of_rows, strict=False))
-    rows = replace(rows, declared=dict(zip(rows.declared, of_rows[len(parts) :], strict=True)))
-    rows = rows.with_nonlinear_parts(parts, problem.size)
-    return replace(
-        problem, graph=graph, objective=objective, rows=rows, declared=problem.declared and declared
     )

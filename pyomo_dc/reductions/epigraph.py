@@ -19,6 +19,10 @@ from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.reductions.reduction import Reduction
 
 
+def _is_a_long_product(node: Node) -> bool:
+    return node.op == "product" and len(node.args) > 2 and all(arg.nodes for arg in node.args)
+
+
 class Epigraph(Reduction):
     """Of every node that allows it, or `only` of these."""
 
@@ -29,7 +33,7 @@ class Epigraph(Reduction):
             problem.graph.__getitem__,
             problem.graph.reachable(problem.nonlinear_forms) if only is None else only,
         )
-        if not any(node.op in ("abs", "product") or node.is_maximum for node in nodes):
+        if not any(node.op == "abs" or node.is_maximum or _is_a_long_product(node) for node in nodes):
             return
         self._ranges = problem.ranges()
         self._directions = directions(problem, self._ranges)
@@ -71,14 +75,14 @@ class Epigraph(Reduction):
     def _logarithm(self, k: int) -> Form | None:
         """Of a product of negative powers. That is a separable sum, on which cuts converge far sooner."""
         graph, terms = self._graph, []
-        for factor in graph[k].args if graph[k].op == "product" else ():
+        for factor in graph[k].args if _is_a_long_product(graph[k]) else ():
             if len(factor.nodes) != 1 or factor != Form.node(j := next(iter(factor.nodes))):
                 return None
             op, (base, *_), exponent = graph[j]
             if op != "power" or exponent > 0 or not base.is_affine or self._ranges.of(base).lower <= 0:
                 return None
             terms.append(graph.apply("log", [base]) * exponent)
-        return Form.total(terms) if len(terms) > 2 else None
+        return Form.total(terms) if terms else None
 
     def _sum_largest(self, t: Form, node: Node, original: Node) -> None:
         """The sum of the k largest is the least k·level + Σ max(argᵢ − level, 0)."""

@@ -51,6 +51,6 @@ def _defining_rows(problem: Problem, removable: Mask) -> Iterator[tuple[int, int
         problem.rows.is_nonlinear[row_of_entry] | (problem.objective.size == 1)
     )
     if entries.any():
-        entries &= ~problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))[matrix.indices]
+        entries &= ~problem.is_in_a_nonlinear_term[matrix.indices]
         rows, first = np.unique(row_of_entry[entries], return_index=True)
         yield from zip(matrix.indices[entries][first].tolist(), rows.tolist(), strict=True)

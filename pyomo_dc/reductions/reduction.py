@@ -65,6 +65,13 @@ class Chain(Reduction):
     def first(self, kind: type[Step]) -> Step:
         return next(step for step in self.steps if isinstance(step, kind))
 
+    def back_to(self, kind: type[Reduction], x: Vector) -> Vector:
+        """A point of the last problem, as a point of the one that this step made."""
+        solution = Solution(x)
+        for step in reversed(self.steps[self.steps.index(self.first(kind)) + 1 :]):
+            solution = step.backward(solution)
+        return solution.x
+
     def forward(self, x: Vector) -> Vector:
         for step in self.steps:
             x = step.forward(x)

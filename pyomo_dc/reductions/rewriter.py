@@ -14,6 +14,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Node, substitute
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.scales import Scales
+from pyomo_dc.runtime.clock import Clock
 
 # Large values cost solvers less accuracy than small ones, so each range reaches farther up than down.
 WORKABLE_VARIABLE, _WORKABLE_NODE = (2.0**-3, 2.0**10), (2.0**-7, 2.0**24)
@@ -26,7 +27,7 @@ _REPRESENTABLE, _LARGEST_OFFSET = (1e-150, 1e150), 345.0  # a product of two suc
 class Rewriter:
     """Called with a form of `problem`, it gives the same function as a form of `graph`."""
 
-    def __init__(self, problem: Problem, scales: Scales, units: Vector) -> None:
+    def __init__(self, problem: Problem, scales: Scales, units: Vector, clock: Clock) -> None:
         self.magnitudes = scales.magnitude / units
         self._magnitudes: list[float] = self.magnitudes.tolist()
         changed = np.flatnonzero((units != 1) | (scales.origin != 0)).tolist()
@@ -36,7 +37,11 @@ class Rewriter:
         old, ranges = problem.graph, problem.ranges()
         self.graph = old.copy()
         self.graph.widths = {}
-        for k in old.reachable([*problem.nonlinear_forms, *problem.splits.values()]):
+        is_plain = problem.integer & (scales.origin == 0) & (self.magnitudes == 1)
+        plain = set(np.flatnonzero(is_plain).tolist())
+        for k in clock.watching(old.reachable([*problem.nonlinear_forms, *problem.splits.values()])):
+            if old[k].is_monomial and plain.issuperset(old.variables[k]):  # the bulk of a binary polynomial
+                continue
             node = Node(old[k].op, tuple(map(self, old[k].args)), old[k].parameter)
             if node.op == "exp":
                 reach = ranges.of(old[k].args[0])

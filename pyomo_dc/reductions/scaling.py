@@ -14,6 +14,7 @@ from pyomo_dc.algebra.problem import TOLERANCE, Problem, Rows
 from pyomo_dc.reductions.reduction import Reduction, Solution
 from pyomo_dc.reductions.rewriter import TARGET, WORKABLE_VARIABLE, Rewriter, is_within, power_of_two
 from pyomo_dc.reductions.scales import Scales
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 _WORKABLE_TERM = (2.0**-7, 2.0**10)  # for the smallest term of a row
 # A row is not scaled up past the first of these on a continuous variable, and is scaled down to the second.
@@ -26,7 +27,7 @@ _RESOLUTION = 1e-9  # relative: what bound propagation and shifting can leave of
 class Scaling(Reduction):
     """x = origin + unit·z for the variables, and a factor on each row and on the objective."""
 
-    def __init__(self, problem: Problem, scales: Scales) -> None:
+    def __init__(self, problem: Problem, scales: Scales, clock: Clock = UNLIMITED) -> None:
         super().__init__(problem)
         scales = scales.within(problem, _RESOLUTION)
         scales = scales.centred_where_it_cancels(problem, problem.rounded(scales.origin))
@@ -35,7 +36,7 @@ class Scaling(Reduction):
         self.scales = scales = replace(scales, magnitude=np.maximum(scales.magnitude, middle))
         is_workable = problem.integer | is_within(scales.magnitude, WORKABLE_VARIABLE)
         self.units = np.where(is_workable, 1.0, power_of_two(scales.magnitude / TARGET))
-        rewriter = Rewriter(problem, scales, self.units)
+        rewriter = Rewriter(problem, scales, self.units, clock)
         lower, upper = self.forward(problem.lower), self.forward(problem.upper)
 
         objective = rewriter(problem.objective)
@@ -47,6 +48,11 @@ class Scaling(Reduction):
         self.problem = Problem(
             rewriter.graph, objective * factor, rows, lower, upper, problem.integer, declared
         )
+
+    @property
+    def new_scales(self) -> Scales:
+        """Of the scaled variables."""
+        return Scales(np.zeros(len(self.units)), self.scales.magnitude / self.units)
 
     def forward(self, x: Vector) -> Vector:
         return (x - self.scales.origin) / self.units

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import aslinearoperator, cg
 
 from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, finite, stack_rows, widen
 from pyomo_dc.algebra.layers import Layer
@@ -65,10 +65,11 @@ def _solve(equations: _Equations, far: float) -> Vector:
     matrix, targets, weights = equations.matrix, np.log2(np.abs(equations.numbers)), equations.weights
     is_hint, bits = np.isnan(weights), np.zeros(matrix.shape[1])
     current = np.where(is_hint, _FIRST_HINT_WEIGHT, weights)
+    squares = matrix.power(2)
     for _ in range(_REWEIGHTINGS + 1):
         weighted = csr_array(matrix.T @ diags_array(current))
-        normal = weighted @ matrix
-        jacobi = diags_array(1 / (normal.diagonal() + _CG_TOLERANCE))
+        normal = aslinearoperator(weighted) @ aslinearoperator(matrix)  # the product itself can be dense
+        jacobi = diags_array(1 / (current @ squares + _CG_TOLERANCE))
         bits, _ = cg(normal, weighted @ targets, bits, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS, M=jacobi)
         misfit = np.abs(matrix @ (bits := finite(bits)) - targets)
         credence = np.maximum(1 - (misfit / math.log2(far)) ** 2, 0.0) ** 2  # Tukey's biweight

@@ -2,16 +2,22 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from pyomo_dc.algebra.arrays import stack_rows
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.interval import Interval
-from pyomo_dc.algebra.problem import Extension, Problem
+from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.interval import EPSILON, Interval
+from pyomo_dc.algebra.problem import Extension, Problem, Rows
 from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.algebra.symbolic import value_of
 from pyomo_dc.reductions.reduction import Reduction, Solution
+
+_CANCELLED = 8 * EPSILON  # of the coefficients that were added up
 
 
 class Substitution(Reduction):
@@ -62,3 +68,56 @@ def solved_for(v: int, body: Form, side: float) -> Form:
 def is_always_within(form: Form, bounds: Interval, ranges: Ranges) -> bool:
     is_free = math.isinf(bounds.lower) and math.isinf(bounds.upper)
     return is_free or ranges.of(form).within(bounds)
+
+
+def substituted(problem: Problem, definitions: dict[int, Form]) -> Problem:
+    """With the definitions in place. A variable whose definition is not affine is in no row's linear part."""
+    graph, rows = problem.graph.copy(), _in_linear_parts(problem.rows, definitions)
+
+    def outside_nodes(form: Form) -> Form:
+        if definitions.keys().isdisjoint(form.variables()):
+            return form
+        result = Form(form.constant, dict(form.linear), dict(form.quadratic), dict(form.nodes))
+        for v in [v for v in form.linear if v in definitions]:
+            result.add(definitions[v], result.linear.pop(v))
+        for pair in [pair for pair in form.quadratic if not definitions.keys().isdisjoint(pair)]:
+            factors = (definitions.get(v) or Form.variable(v) for v in pair)
+            result.add(graph.multiply(*factors), result.quadratic.pop(pair))
+        return result.pruned()
+
+    def rule(k: int, node: Node) -> Form | None:
+        node = node._replace(args=tuple(map(outside_nodes, node.args)))
+        return None if node == graph[k] else _folded(graph, node)
+
+    forms = [problem.objective, problem.declared or Form(), *rows.nonlinear.values(), *rows.declared.values()]
+    is_nonlinear = not definitions.keys().isdisjoint(graph.nonlinear_variables(forms))
+    objective, declared, *of_rows = map(outside_nodes, graph.rewrite(forms, rule) if is_nonlinear else forms)
+    parts = dict(zip(rows.nonlinear, of_rows, strict=False))
+    rows = replace(rows, declared=dict(zip(rows.declared, of_rows[len(parts) :], strict=True)))
+    rows = rows.with_nonlinear_parts(parts, problem.size) if is_nonlinear else rows
+    return replace(
+        problem, graph=graph, objective=objective, rows=rows, declared=problem.declared and declared
+    )
+
+
+def _in_linear_parts(rows: Rows, definitions: dict[int, Form]) -> Rows:
+    removed, width = list(definitions), rows.matrix.shape[1]
+    columns, stays = rows.matrix[:, removed], np.ones(width)
+    stays[removed] = 0.0
+    terms = stack_rows([form.linear for form in definitions.values()], width)
+    added = columns @ terms
+    matrix = rows.matrix * stays + added
+    matrix = csr_array(matrix * (abs(matrix) > _CANCELLED * abs(added))).sorted_indices()
+    matrix.eliminate_zeros()
+    shift = columns @ np.array([form.constant for form in definitions.values()])
+    return replace(rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift)
+
+
+def _folded(graph: Graph, node: Node) -> Form:
+    """The node, or something simpler if arguments are constant."""
+    is_constant = [arg.is_constant for arg in node.args]
+    if all(is_constant) and math.isfinite(value := value_of(node)):
+        return Form(value)
+    if node.op == "product" and any(is_constant):
+        return reduce(graph.multiply, node.args)
+    return graph.apply(*node)

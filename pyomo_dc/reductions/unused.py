@@ -14,7 +14,7 @@ class UnusedVariables(Reduction):
 
     def __init__(self, problem: Problem, start: Vector, kept: Mask) -> None:
         super().__init__(problem)
-        used = kept | problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
+        used = kept | problem.is_in_a_nonlinear_term
         used[list(problem.objective.linear)] = used[problem.rows.matrix.indices] = True
         for h in problem.splits.values():
             used[[*h.linear, *problem.graph.nonlinear_variables([h])]] = True

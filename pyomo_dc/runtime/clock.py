@@ -2,9 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
+Item = TypeVar("Item")
+
+_ITEMS_BETWEEN_LOOKS = 500
 _SHORTEST_CALL = 1e-3  # solvers read a limit of zero as none
 
 
@@ -40,7 +44,17 @@ class Clock:
         if self.remaining <= 0:
             raise OutOfTime
 
+    def watching(self, items: Iterable[Item]) -> Iterator[Item]:
+        """The items of a long loop, until time runs out."""
+        for count, item in enumerate(items, 1):
+            if not count % _ITEMS_BETWEEN_LOOKS:
+                self.check()
+            yield item
+
     def allow(self, seconds: float) -> float:
         """As much of `seconds` as there is left."""
         self.check()
         return max(min(seconds, self.remaining), _SHORTEST_CALL)
+
+
+UNLIMITED = Clock.start()

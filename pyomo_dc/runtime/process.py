@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
 # Each full collection walks the user's whole model, and set-up alone would trigger dozens.
 _YOUNG_OBJECTS, _ROUNDS_TO_A_FULL_COLLECTION = 20_000, 100
@@ -35,6 +35,15 @@ def tuned_for_solving() -> Iterator[None]:
                 _changes.close()
 
 
+class _CasadisBlas(threadpoolctl.OpenBLASController):
+    filename_prefixes = ("libcasadi-tp-openblas",)
+
+
 @cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> threadpoolctl.ThreadpoolController:
+    """Only those that are loaded count, and CasADi's BLAS comes with its Ipopt."""
+    import casadi
+
+    casadi.has_nlpsol("ipopt")
+    threadpoolctl.register(_CasadisBlas)
+    return threadpoolctl.ThreadpoolController()

@@ -17,9 +17,11 @@ from pyomo_dc.search.piecewise.seeds import Seeds, seeds_of
 from pyomo_dc.search.pool import Pool
 from pyomo_dc.search.recorder import Recorder
 from pyomo_dc.search.solvers import Solvers
+from pyomo_dc.search.stretch import Stretch
 from pyomo_dc.search.task import Task
 
 _MODEST_SIZE = 3000  # variables and rows
+_AMPLE_SECONDS = 4.0  # of a time limit
 _SECONDS_AN_OPERATION = 5e-5  # to write it into a solver
 _TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move still gets a turn
 
@@ -35,13 +37,15 @@ class Context:
         self.evaluate = Evaluator(self.problem)
         self.rng = np.random.default_rng(task.seed)
         self.pool = Pool(self.problem)
+        self.step_stretch = Stretch(self.pool)  # on the time and nodes of an integer step
         self.recorder = Recorder(self.pool, history, proof, task)
         self.solvers = Solvers(task, self.structure, self.evaluate, proof, meter, history.failures)
 
     def seconds(self, when_modest: float) -> float:
-        """A time slice: this much for a problem of modest size, and more for a large one."""
+        """A time slice: this much for a problem of modest size; more for a large one, and less in haste."""
         size = self.problem.size + len(self.problem.rows)
-        return when_modest * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
+        haste = min(1.0, self.clock.limit / _AMPLE_SECONDS) ** _TIME_GROWTH
+        return when_modest * haste * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
 
     @cached_property
     def has_pieces(self) -> bool:

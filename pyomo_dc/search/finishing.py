@@ -1,78 +1,17 @@
 """Finishing a point: the best continuous values for its integers."""
 
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.algebra.repair import repaired
-from pyomo_dc.backends.lifted import solve_lifted
-from pyomo_dc.backends.protocol import Request
 from pyomo_dc.search.context import Context
+from pyomo_dc.search.local_solvers import closed, polish, tidied
 from pyomo_dc.search.settling import settle
 from pyomo_dc.search.slp import Fractional
-
-_IPOPT_SECONDS = 0.6  # a solve that takes longer seldom converges at all
-_NEWTON_REACH, _NEWTON_REACH_WITH_NO_POINT = 1e-3, 0.3  # violations from which it tends to converge
-_AT_A_BOUND = 1e-7  # relative: how short of a bound Ipopt stops
-
-
-def local_optimum(
-    context: Context, start: Vector, box: Box, bias: Vector | None = None, **hints: Any
-) -> Fractional | None:
-    """Where Ipopt ends on the problem itself, integrality aside. None if the box is plainly empty.
-
-    The `hints` are fields of a `Request`.
-    """
-    cost, solvers = np.zeros(len(start)) if bias is None else bias, context.solvers
-    request = Request(cost, *box, context.seconds(_IPOPT_SECONDS), start=start)
-    x = solve_lifted(solvers.epigraph, solvers.ipopt, replace(request, **hints)).x
-    return None if x is None else Fractional.at(x, context.evaluate)
-
-
-def polish(context: Context, kind: str, x: Vector, *, warm: bool = True) -> Point | None:
-    """By Ipopt. Records the result."""
-    problem = context.problem
-    if not problem.continuous.any():
-        return None
-    x = problem.rounded(x)
-    end = local_optimum(context, x, problem.box_fixing(problem.discrete, x), is_warm=warm)
-    return None if end is None else context.recorder.record(kind, tidied(context, end.x), x)
-
-
-def tidied(context: Context, x: Vector) -> Point:
-    """Ipopt's point, moved onto the bounds and the rows that it stopped short of."""
-    return _on_its_rows(context, _on_its_bounds(context, x))
-
-
-def _on_its_rows(context: Context, point: Point) -> Point:
-    """Newton's method closes what is left of the rows, for a point that could be the best."""
-    best = context.pool.best
-    reach = _NEWTON_REACH_WITH_NO_POINT if best is None else _NEWTON_REACH
-    if (
-        point.is_feasible
-        or point.violation > reach
-        or (best is not None and point.objective >= best.objective)
-    ):
-        return point
-    closed = context.evaluate(
-        repaired(context.evaluate.feasibility, point.x, is_overdue=lambda: context.clock.remaining < 0)
-    )
-    return closed if closed.is_feasible else point
-
-
-def _on_its_bounds(context: Context, x: Vector) -> Point:
-    """If that does no harm."""
-    (lower, upper), evaluate = context.problem.box, context.evaluate
-    near = _AT_A_BOUND * (1 + np.abs(x))
-    plain = evaluate(x)
-    tidy = evaluate(np.where(x - lower < near, lower, np.where(upper - x < near, upper, x)))
-    return tidy if tidy.violation <= max(plain.violation, TOLERANCE / 10) and not plain.beats(tidy) else plain
 
 
 class Finisher:
@@ -90,7 +29,7 @@ class Finisher:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._rescues = self._attempts = 1.0
+        self._rescues, self._attempts = np.array([1.0, 0.5]), np.ones(2)  # by projection, and by Ipopt
         self._lead = self._LEAST_LEAD
         self._polished: dict[bytes, float] = {}
 
@@ -106,18 +45,24 @@ class Finisher:
                 return point
             polished = self._polish(kind, point)
             return polished if polished is not None and polished.beats(point) else point
+        if context.structure.is_conic:  # tangents are poor models of cones, and their own solver is quick
+            return polish(context, kind, x)
         if (end := self._by_lp_steps(x)) is None:
             return None
-        point = context.recorder.record(kind, _on_its_rows(context, context.evaluate(end.x)), x)
-        if self._is_linear_given_integers and point.is_feasible:
+        point = tidied(context, end.x)
+        if not end.is_blocked and self._may_catch_up(point):  # only the error of the tangents is left
+            point = closed(context, point)
+        context.recorder.record(kind, point, x)
+        if point.is_feasible and (self._is_linear_given_integers or self._is_at_a_vertex(end)):
             return point
-        if end.violation < self._NEARLY_FEASIBLE:
+        if point.violation < self._NEARLY_FEASIBLE:
             polished = self._polish(kind, point) if self._is_promising(point) else None
+        elif end.is_blocked:
+            if origin is not None and context.rng.random() >= self._CHANCE_TO_START_AT_THE_STEP:
+                x = np.where(problem.continuous, origin, x)
+            polished = self._rescue(kind, x)
         else:
-            start = (
-                x if origin is None or context.rng.random() < self._CHANCE_TO_START_AT_THE_STEP else origin
-            )
-            polished = self._rescue(kind, np.where(problem.continuous, start, x))
+            polished = None
         return polished if polished is not None and not point.beats(polished) else point
 
     def _by_lp_steps(self, x: Vector) -> Fractional | None:
@@ -129,9 +74,19 @@ class Finisher:
             return descend(x, box, context.rng, steps=1, radius=np.inf, tau_factor=self._EXACT_TAU_FACTOR)
         return descend(x, box, context.rng, steps=self._STEPS, radius=self._RADIUS)
 
+    def _is_at_a_vertex(self, end: Fractional) -> bool:
+        """Ipopt has nothing to add then. At a saddle, where the objective has no slope, it has."""
+        if not end.is_stationary:
+            return False
+        return bool(self._context.evaluate.objective.gradient(end.x)[self._curved_in_the_objective].all())
+
+    def _may_catch_up(self, point: Point) -> bool:
+        best = self._context.pool.best
+        return best is None or point.objective <= best.objective + self._lead * abs(best.objective)
+
     def _is_promising(self, point: Point) -> bool:
-        best, key = self._context.pool.best, point.x[self._context.problem.discrete].tobytes()
-        if best is not None and point.objective > best.objective + self._lead * abs(best.objective):
+        key = point.x[self._context.problem.discrete].tobytes()
+        if not self._may_catch_up(point):
             return False
         if key in self._polished and not gains(self._polished[key], point.objective, self._WORTH_REPEATING):
             return False
@@ -147,15 +102,32 @@ class Finisher:
         return polished
 
     def _rescue(self, kind: str, x: Vector) -> Point | None:
-        """Either the integers admit no point, or LP steps are too weak here. Ipopt's record tells which."""
-        context = self._context
+        """Either the integers admit no point, or LP steps are too weak here. Past rescues tell which."""
+        context, rng = self._context, self._context.rng
+        rates = self._rescues / (self._attempts + 2)
         least = self._LEAST_WITH_NO_POINT if context.pool.best is None else self._LEAST_RESCUE_CHANCE
-        if context.rng.random() > max(self._RESCUE_BOOST * self._rescues / (self._attempts + 2), least):
+        if rng.random() > max(self._RESCUE_BOOST * rates.max(), least):
             return None
-        point = polish(context, kind, x, warm=context.rng.random() < self._CHANCE_OF_A_WARM_START)
-        self._attempts += 1
-        self._rescues += point is not None and point.is_feasible
+        method = rng.choice(len(rates), p=rates / rates.sum())
+        point = (self._by_projection, self._by_ipopt)[method](kind, x)
+        self._attempts[method] += 1
+        self._rescues[method] += point is not None and point.is_feasible
         return point
+
+    def _by_ipopt(self, kind: str, x: Vector) -> Point | None:
+        return polish(self._context, kind, x, warm=self._context.rng.random() < self._CHANCE_OF_A_WARM_START)
+
+    def _by_projection(self, kind: str, x: Vector) -> Point | None:
+        context = self._context
+        if not (point := context.recorder.record(kind, closed(context, context.evaluate(x)), x)).is_feasible:
+            return point
+        polished = self._polish(kind, point)
+        return polished if polished is not None and polished.beats(point) else point
+
+    @cached_property
+    def _curved_in_the_objective(self) -> Mask:
+        problem = self._context.problem
+        return problem.continuous & problem.mask(problem.graph.nonlinear_variables([problem.objective]))
 
     @cached_property
     def _has_exact_steps(self) -> bool:

@@ -1,13 +1,15 @@
 """What a move is, and what it gets for one turn."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.finishing import Finisher
+
+_TURN_SECONDS = 0.5  # short enough that every move runs within a few seconds
 
 
 @dataclass
@@ -17,8 +19,13 @@ class Turn:
     context: Context
     finisher: Finisher
     name: str
-    ends_at: float  # on the clock
-    stretch: float  # on the move's time and nodes; it carries over to the move's next turn
+    ends_at: float = field(init=False)  # on the clock
+
+    def __post_init__(self) -> None:
+        self.renew()
+
+    def renew(self) -> None:
+        self.ends_at = self.context.clock.elapsed + self.context.seconds(_TURN_SECONDS)
 
     def is_overdue(self) -> bool:
         """Whether to skip optional work, and let other moves have a turn."""

@@ -8,7 +8,6 @@ from pyomo_dc.search.context import Context
 from pyomo_dc.search.finishing import Finisher
 from pyomo_dc.search.move import Move, Turn
 
-_TURN_SECONDS = 0.5  # short enough that every move runs within a few seconds
 _LEAST_TURN_SECONDS = 0.001  # so that a move which does nothing still gives way
 _SIZE_FOR_FULL_DELAY = 100  # free variables; on fewer, every move is cheap
 _GAIN = 1e-4  # relative: less is a local solver's last digits, not a better point
@@ -26,7 +25,6 @@ class _Account:
     move: Move
     used: float  # seconds, over the share
     credit: float = 0.0  # for recent gains
-    stretch: float = 1.0
     has_run: bool = False
 
 
@@ -88,12 +86,10 @@ class Scheduler:
         """The seconds that the turn took, by the meter."""
         context, name = self._context, account.move.name
         metered = context.meter.seconds
-        ends_at = context.clock.elapsed + context.seconds(_TURN_SECONDS) * account.stretch
-        turn = Turn(context, self._finisher, name, ends_at, account.stretch)
         with context.history.timing(name):
-            account.move.run(turn)
+            account.move.run(Turn(context, self._finisher, name))
         context.proof.stop_if_settled()
-        account.stretch, account.has_run = turn.stretch, True
+        account.has_run = True
         return max(context.meter.seconds - metered, _LEAST_TURN_SECONDS)
 
     def _reward(self, account: _Account, seconds: float, reward: float) -> None:

@@ -1,6 +1,7 @@
 """Sequential linear programming: SCMIP with everything linearised and no integrality, on a warm LP."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ _LOG_TAU_FACTOR = (1.0, 2.5)  # well above a multiplier, as few steps are left f
 _TAU_GROWTH = 1.6  # gentler than a descent's, since here a small trust region too leaves rows unmet
 _LONGEST_MOVE = 1e6  # times a variable's size; it keeps every LP bounded
 _LARGEST_COST = 1e6  # beyond which HiGHS loses accuracy
+_LEAST_SECONDS, _SECONDS_A_ROW = 0.5, 5e-4  # on wild tangents the simplex method can cycle
 _RADIUS_TO_REACH_THE_ROWS = 1e3
+_NO_MOVE = 1e-9  # far less than any trust region allows
 _FLAT = 1e-4  # a relative change in the objective that is not worth another step
 _WHEN_FLAT = 0.5  # the factor on the trust region, whose square bounds what the rows still lack
 _PROGRESS, _SETBACKS_ALLOWED = 0.9, 5  # a shortfall that falls more slowly than this will not vanish
-_NEGLIGIBLE_SHORTFALL = 1e-4
+_NEGLIGIBLE_SHORTFALL, _BLOCKING_SHARE = 1e-4, 0.1  # the share is of the true violation
 
 
 class Fractional(NamedTuple):
@@ -32,10 +35,15 @@ class Fractional(NamedTuple):
     objective: float
     violation: float
     shortfall: float = 0.0  # the violation that even the last step's linear model could not remove
+    is_stationary: bool = False  # the last step stayed where it was
 
     @staticmethod
     def at(x: Vector, evaluate: Evaluator, shortfall: float = 0.0) -> "Fractional":
         return Fractional(x, evaluate.objective_at_worst(x), evaluate.violation(x), shortfall)
+
+    @property
+    def is_blocked(self) -> bool:
+        return self.shortfall > max(_NEGLIGIBLE_SHORTFALL, _BLOCKING_SHARE * self.violation)
 
     def is_stuck_beyond(self, other: "Fractional") -> bool:
         return self.shortfall > _NEGLIGIBLE_SHORTFALL + 2 * other.shortfall
@@ -46,6 +54,7 @@ class SequentialLP:
 
     def __init__(self, program: DCProgram, lp: Guard, evaluate: Evaluator) -> None:
         self._program, self._lp, self._evaluate = program, lp, evaluate
+        self._seconds = max(_LEAST_SECONDS, _SECONDS_A_ROW * len(program.problem.rows))
 
     def descend(
         self,
@@ -57,6 +66,7 @@ class SequentialLP:
         steps: int,
         radius: float,
         tau_factor: float | None = None,
+        is_overdue: Callable[[], bool] = bool,
     ) -> Fractional | None:
         """None if the linear rows leave the box empty. `radius` is a share of each variable's scale."""
         program, x = self._program, np.clip(x, *box)
@@ -88,11 +98,12 @@ class SequentialLP:
             region.adapt(step - x)
             if is_flat and not new.shortfall:
                 region.narrow(_WHEN_FLAT)
-            x, reached = step, new
+            x, reached = step, new._replace(is_stationary=largest(step - x) < _NO_MOVE)
             if (
                 (is_flat and new.violation < TOLERANCE)
                 or setbacks > _SETBACKS_ALLOWED
                 or program.is_the_problem
+                or is_overdue()
             ):
                 break
         return reached
@@ -106,5 +117,6 @@ class SequentialLP:
         program, far = self._program, _LONGEST_MOVE * (1 + np.abs(x))
         box, cost = intersection(region.around(x), (x - far, x + far)), program.cost(tangent, tau)
         cost /= max(1.0, largest(cost) / _LARGEST_COST)
-        step = self._lp.solve(Request(cost, *program.convex.padded_box(*box), cuts=program.cuts(tangent))).x
+        request = Request(cost, *program.convex.padded_box(*box), self._seconds, program.cuts(tangent))
+        step = self._lp.solve(request).x
         return None if step is None else np.clip(step[: program.problem.size], *box)

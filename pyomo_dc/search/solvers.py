@@ -9,12 +9,15 @@ import numpy as np
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.continuous import Continuous
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.nlp import Ipopt
+from pyomo_dc.backends.projection import Projection
 from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
 from pyomo_dc.backends.scip import SpatialScip
 from pyomo_dc.dc.builders import convex_program, light_program, linear_program
+from pyomo_dc.dc.envelopes import Envelopes
 from pyomo_dc.dc.program import DCProgram
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.proof.evidence import Listener
@@ -24,6 +27,8 @@ from pyomo_dc.scmip.stages import Stages
 from pyomo_dc.scmip.subproblem import Subproblem
 from pyomo_dc.search.slp import SequentialLP
 from pyomo_dc.search.task import Task
+
+_REACH_OF_ENVELOPES = 1e4  # along a missing bound, as a product has none without one
 
 
 class Solvers:
@@ -82,8 +87,32 @@ class Solvers:
     @cached_property
     def ipopt(self) -> Guard:
         """On `epigraph`."""
-        settings = Settings(nlp_solver=self._task.solvers.nlp_solver)
-        return self._guard(Ipopt, self.epigraph.problem, settings, self._failures)
+        return self._guard(Ipopt, self.epigraph.problem, self._local_settings(), self._failures)
+
+    @cached_property
+    def convex_relaxation(self) -> tuple[Epigraph, Guard]:
+        """Of a convex problem, on the fastest solver that takes it."""
+        program = self.whole.program
+        problem = replace(program.hard, objective=program.objective.g, integer=program.hard.integer & False)
+        epigraph, settings = Epigraph(problem), self._local_settings(Emphasis.POINTS)
+        return epigraph, self._guard(Continuous, epigraph.problem, settings, failures=[])
+
+    @cached_property
+    def envelopes(self) -> Guard:
+        """A warm LP, whose first variables are the problem's."""
+        problem = self._structure.problem
+        lower, upper = problem.finite_box(_REACH_OF_ENVELOPES, self._task.start)
+        relaxed = Envelopes(replace(problem, lower=lower, upper=upper)).problem
+        return self._lp(replace(relaxed, integer=relaxed.integer & False))
+
+    @cached_property
+    def projection(self) -> Guard:
+        """On `epigraph`."""
+        return self._guard(Projection, self.epigraph.problem, Settings(), self._failures)
+
+    def new_milp(self, problem: Problem, seed: int) -> Guard:
+        """HiGHS, for one solve. The caller closes it."""
+        return Guard(Highs, problem, Settings(seed=seed, emphasis=Emphasis.SPEED), self._meter, failures=[])
 
     def new_spatial(self, emphasis: Emphasis) -> Guard:
         """SCIP on `epigraph`, convex or not."""
@@ -91,6 +120,9 @@ class Solvers:
         assert not task.convex_only
         settings = Settings(task.solvers.scip_options, seed=task.seed, emphasis=emphasis)
         return self._guard(SpatialScip, self.epigraph.problem, settings, self._failures)
+
+    def _local_settings(self, emphasis: Emphasis = Emphasis.PROOF) -> Settings:
+        return Settings(nlp_solver=self._task.solvers.nlp_solver, emphasis=emphasis)
 
     def _stages(self, emphasis: Emphasis) -> Stages:
         return Stages(

@@ -10,8 +10,8 @@ from pyomo_dc.proof.evidence import Stationary
 from pyomo_dc.scmip.descent import Descent, Ending, Plan
 from pyomo_dc.scmip.subproblem import Effort
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.finishing import polish
 from pyomo_dc.search.history import OutOfSteps
+from pyomo_dc.search.local_solvers import polish
 from pyomo_dc.search.moves.branch_and_bound import branch_and_bound
 from pyomo_dc.search.moves.catalogue import moves_for
 from pyomo_dc.search.scheduler import Scheduler

@@ -16,8 +16,8 @@ from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.reduction import Chain
 from pyomo_dc.reductions.scales import estimate_scales
 from pyomo_dc.reductions.unused import EmptyRows
-from pyomo_dc.runtime.clock import Clock
-from pyomo_dc.solve.preparation import presolve, warn_of_rejected_splits
+from pyomo_dc.runtime.clock import UNLIMITED
+from pyomo_dc.solve.preparation import reformulate, warn_of_rejected_splits
 
 _ROWS_NAMED, _VARIABLES_NAMED = 10, 3
 
@@ -52,7 +52,7 @@ def analyze(model: Any) -> str:
     compiled = compile_model(model)
     with np.errstate(all="ignore"):
         scales = estimate_scales(compiled.problem, compiled.start)
-        chain = presolve(compiled, scales, np.zeros(compiled.problem.size, dtype=bool), Clock.start())
+        chain = reformulate(compiled, scales, np.zeros(compiled.problem.size, dtype=bool), UNLIMITED)
     chain.append(EmptyRows(chain.problem))
     warn_of_rejected_splits(compiled, chain)
     structure = Structure(chain.problem)

@@ -19,6 +19,7 @@ from pyomo_dc.proof.evidence import OutOfScale, Settled, Solved
 from pyomo_dc.proof.proof import Proof
 from pyomo_dc.reductions.bounds import FarBounds
 from pyomo_dc.reductions.domains import Margins
+from pyomo_dc.reductions.presolve.rounds import Presolve
 from pyomo_dc.reductions.reduction import Exactness, Solution
 from pyomo_dc.reductions.scales import Scales
 from pyomo_dc.reductions.scaling import Scaling
@@ -29,7 +30,7 @@ from pyomo_dc.search.history import History
 from pyomo_dc.search.parallel.coordinator import Coordinator
 from pyomo_dc.search.strategies import STRATEGIES, Workers
 from pyomo_dc.solve.options import Options
-from pyomo_dc.solve.preparation import presolve, task_for
+from pyomo_dc.solve.preparation import reformulate, task_for
 from pyomo_dc.solve.rescaling import scales_shown
 
 
@@ -52,12 +53,15 @@ class Attempt:
         self, compiled: CompiledModel, setup: Setup, options: Options, meter: Meter, history: History
     ) -> None:
         self._compiled, self._setup, self._options = compiled, setup, options
-        self.chain = chain = presolve(compiled, setup.scales, setup.keeps_far_bounds, meter.clock)
-        self._scaling = Scaling(chain.problem, setup.scales.extended(chain.forward(setup.start)))
+        self.chain = chain = reformulate(compiled, setup.scales, setup.keeps_far_bounds, meter.clock)
+        scales = setup.scales.extended(chain.forward(setup.start))
+        self._scaling = Scaling(chain.problem, scales, meter.clock)
         chain.append(self._scaling)
         meter.clock.check()
         chain.append(Margins(chain.problem))
         chain.append(EmptyRows(chain.problem))
+        if options.strategy != "descent":  # the paper's steps, and `rho`, are on the model's own variables
+            chain.append(Presolve(chain.problem, self._scaling.new_scales, meter.clock))
         structure = Structure(chain.problem)
         self.proof = Proof(chain, structure, meter, options.rel_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units, options)
@@ -83,9 +87,7 @@ class Attempt:
         if pool.leader is None or self.proof.is_unbounded:
             return None
         x, keeps = self.in_the_model(pool.leader), self._far_bounds_that_matter()
-        scales = (
-            None if keeps is not None else scales_shown(self._scaling, self.context.evaluate, pool.leader)
-        )
+        scales = None if keeps is not None else self._scales_shown_by(pool.leader)
         if keeps is None and scales is None:
             return None
         self.proof.submit(OutOfScale())
@@ -117,8 +119,12 @@ class Attempt:
             raise _Misscaled
         if (has_stalled or self.proof.has_a_claim) and leader is not None and leader is not self._reviewed:
             self._reviewed = leader
-            if scales_shown(self._scaling, self.context.evaluate, leader) is not None:
+            if self._scales_shown_by(leader) is not None:
                 raise _Misscaled
+
+    def _scales_shown_by(self, point: Point) -> Scales | None:
+        scaled = replace(point, x=self.chain.back_to(Scaling, point.x))
+        return scales_shown(self._scaling, self.context.evaluate, scaled)
 
     def _far_bounds_that_matter(self) -> Mask | None:
         best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)

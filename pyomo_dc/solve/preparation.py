@@ -30,7 +30,7 @@ from pyomo_dc.search.task import Task
 from pyomo_dc.solve.options import Options
 
 
-def presolve(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, clock: Clock) -> Chain:
+def reformulate(compiled: CompiledModel, scales: Scales, keeps_far_bounds: Mask, clock: Clock) -> Chain:
     """The reductions that keep the model's units."""
     chain, sets = Chain(compiled.problem), compiled.ordered_sets
     in_sets = chain.problem.mask({j for ordered in sets for member in ordered.members for j in member.linear})

@@ -41,7 +41,7 @@ def _out_of_scale(evaluate: Evaluator, z: Vector, box: Box) -> tuple[Mask, Mask]
     is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < _TINY)
     slopes = np.maximum(np.abs(finite(evaluate.objective.gradient(z))), _row_slopes(evaluate.feasibility, z))
     matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
-    is_curved = problem.continuous & problem.mask(problem.graph.nonlinear_variables(problem.nonlinear_forms))
+    is_curved = problem.continuous & problem.is_in_a_nonlinear_term
     is_inside = (box[0] < z) & (z < box[1])  # as on a margin, but not on a small bound of the user's
     return is_large & (matters | is_curved), is_small & matters & is_inside
 

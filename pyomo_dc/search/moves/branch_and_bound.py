@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.node_sums import LIGHT_OPERATIONS, work_of
 from pyomo_dc.algebra.points import gains
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.lifted import solve_lifted
@@ -16,7 +17,7 @@ from pyomo_dc.proof.proof import DEFAULT_GAP
 from pyomo_dc.reductions.reduction import Exactness
 from pyomo_dc.scmip.subproblem import Effort
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.finishing import polish
+from pyomo_dc.search.local_solvers import polish
 from pyomo_dc.search.move import Move, Turn
 
 _FIRST_SLICE_SECONDS = 0.4  # enough to prove a small model
@@ -130,9 +131,11 @@ class SpatialBranchAndBound(BranchAndBound):
         self._is_proving = True
         super().run_to_the_end()
 
-    @property
+    @cached_property
     def _is_small(self) -> bool:
-        return bool(self.context.problem.free.sum() <= self._SMALL)
+        problem = self.context.problem
+        operations = work_of(problem.graph, problem.nonlinear_forms).operations
+        return bool(problem.free.sum() <= self._SMALL) and operations <= LIGHT_OPERATIONS
 
     @property
     def _is_trying_early(self) -> bool:

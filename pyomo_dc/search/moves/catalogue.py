@@ -7,7 +7,8 @@ from pyomo_dc.search.context import Context
 from pyomo_dc.search.move import Move
 from pyomo_dc.search.moves.branch_and_bound import ConvexBranchAndBound, SpatialBranchAndBound
 from pyomo_dc.search.moves.cover import Cover
-from pyomo_dc.search.moves.dives import Dive, InteriorDive
+from pyomo_dc.search.moves.dives import Dive, InteriorDive, ProjectedDive
+from pyomo_dc.search.moves.envelope import EnvelopeDive, EnvelopeMilp
 from pyomo_dc.search.moves.exchange import Exchange
 from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
 from pyomo_dc.search.moves.local_solves import LocalSolves
@@ -20,8 +21,8 @@ from pyomo_dc.search.moves.tabu import Clusters, Tabu
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    FrankWolfe, Dive, InteriorDive, Restart, Cover, Clusters, Flip, Scatter, Neighbourhood,
-    SpatialBranchAndBound,
+    EnvelopeDive, ProjectedDive, Dive, FrankWolfe, InteriorDive, Restart, Cover, Clusters, Flip, Scatter,
+    Neighbourhood, EnvelopeMilp, SpatialBranchAndBound,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

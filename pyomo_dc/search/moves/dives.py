@@ -1,14 +1,12 @@
-"""From a local optimum of the continuous relaxation to a whole point, for any kind of row."""
+"""From a point of the continuous relaxation to a whole point, for any kind of row."""
 
-from typing import NamedTuple
-
-import numpy as np
-
-from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector
-from pyomo_dc.search.finishing import local_optimum
+from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected, tidied
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.moves.selection import integers_to_free
 from pyomo_dc.search.moves.steps import cautious_step, complete
+from pyomo_dc.search.rounding import Node, Rounding, fractional
 from pyomo_dc.search.sampling import (
     cost_noise,
     good_point,
@@ -19,54 +17,48 @@ from pyomo_dc.search.sampling import (
 )
 from pyomo_dc.search.slp import Fractional
 
-_WHOLE = 1e-5  # Ipopt and the LP come at least this near an integer
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
 
 
-class _Node(NamedTuple):
-    point: Fractional
-    box: Box
-
-
 class Dive(Move):
-    """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left."""
+    """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
+
+    A dive that outlasts its turn goes on at a higher pace: in its next turn or, with no point yet, at once.
+    """
 
     name = "dive"
     share = 2.0
     _ROOT_STEPS, _ROOT_RADIUS = 20, 0.5
     _NODE_STEPS, _NODE_RADIUS = 5, 0.2  # a node starts near its parent's optimum
-    _ROUND_UP_ABOVE = (0.0, 0.0, 0.2, 0.5)  # rounding up opens on/off variables, which seldom breaks a row
-    _PACES = (0.0, 0.1, 0.25)  # the share of the fractional integers to fix at once
-    _MOST_ROUNDS, _HURRIES_AFTER = 60, 0.3  # past this share of the rounds the pace rises, to end in time
-    _ROUNDING_PULLS, _ORDER_NOISE = (0.0, 0.03, 0.3), 0.2  # so that dives from one point differ
-    _has_run = False
+    _PACES: tuple[float, ...] = (0.0, 0.1, 0.25)
+    _ROUNDING_PULLS = (0.0, 0.03, 0.3)
+    _has_run, _rounding = False, None
 
     def suits(self) -> bool:
         problem = self.context.problem
-        return bool((problem.free & ~problem.binary).any() or problem.rows.nonlinear)
+        is_mixed = (problem.free & ~problem.binary).any() or problem.rows.nonlinear
+        return bool(is_mixed) and not self.context.structure.is_conic
 
     def run(self, turn: Turn) -> None:
-        context = self.context
-        start, box = self._start()
-        noise = cost_noise(context, start)
-        if (root := self._relax(start, box, noise, is_root=True)) is None:
+        rounding: Rounding | None = self._rounding or self._begin(turn, *self._start())
+        self._has_run, self._rounding = True, None
+        if rounding is None:
             return
-        (x, *_), box = self._round(turn, _Node(root, box), noise)
-        if len(self._fractional(x)):
-            pull = (
-                typical_effect(context, x) * log_uniform(context.rng, _PULLS) * integrality_slope(context, x)
-            )
-            complete(turn, cautious_step(turn, x, box, pull), x, steps=1)
-        else:
-            complete(turn, x, start)
+        while rounding.advance():
+            if turn.is_overdue():
+                rounding.hurry()
+                if self.context.pool.best is not None:
+                    self._rounding = rounding
+                    return
+                turn.renew()
+        self._complete(turn, rounding.node)
 
     def _start(self) -> tuple[Vector, Box]:
         """The user's start, a random one, or a good point with part of its integers kept."""
         context, problem, rng = self.context, self.context.problem, self.context.rng
         if not self._has_run:
-            self._has_run = True
             return context.task.start, problem.box
         if context.pool.best is None or rng.random() < _CHANCE_OF_A_FRESH_START:
             return random_point(context), problem.box
@@ -75,52 +67,86 @@ class Dive(Move):
         freed = integers_to_free(context, base, round(problem.discrete.sum() * rng.uniform(*_FREED_SHARES)))
         return start, problem.box_fixing(problem.discrete & ~freed, base.x)
 
-    def _relax(self, x: Vector, box: Box, bias: Vector, is_root: bool = False) -> Fractional | None:
-        steps, radius = (
-            (self._ROOT_STEPS, self._ROOT_RADIUS) if is_root else (self._NODE_STEPS, self._NODE_RADIUS)
-        )
-        return self.context.solvers.slp.descend(x, box, self.context.rng, bias, steps=steps, radius=radius)
+    def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
+        context, rng, noise = self.context, self.context.rng, cost_noise(self.context, start)
+        if (root := self._lp_steps(turn, start, box, noise)) is None:
+            return None
+        pull = typical_effect(context, root.x) * rng.choice(self._ROUNDING_PULLS)
 
-    def _round(self, turn: Turn, root: _Node, noise: Vector) -> _Node:
-        """The last node; or, at a dead end, the one halfway there."""
-        context, rng, path = self.context, self.context.rng, [root]
-        threshold, pace = rng.choice(self._ROUND_UP_ABOVE), rng.choice(self._PACES)
-        pull = typical_effect(context, root.point.x) * rng.choice(self._ROUNDING_PULLS)
-        for count in range(self._MOST_ROUNDS):
-            x = path[-1].point.x
-            if not len(fractional := self._fractional(x)) or turn.is_overdue():
-                break
-            part = x[fractional] % 1
-            certainty = np.abs(part - threshold) + rng.uniform(0, self._ORDER_NOISE, len(part))
-            share = max(pace, count / self._MOST_ROUNDS - self._HURRIES_AFTER)
-            order = np.argsort(-certainty)[: 1 + int(share * len(part))]
+        def relax(x: Vector, box: Box) -> Fractional | None:
             bias = noise + pull * integrality_slope(context, x)
-            if (child := self._child(path[-1], fractional[order], part[order] > threshold, bias)) is None:
-                return path[len(path) // 2]
-            path.append(child)
-        return path[-1]
+            descend = context.solvers.slp.descend
+            return descend(x, box, rng, bias, steps=self._NODE_STEPS, radius=self._NODE_RADIUS)
 
-    def _child(self, parent: _Node, chosen: Indices, is_up: Mask, bias: Vector) -> _Node | None:
-        """Round all that were chosen, or else the first alone, or else the first the other way."""
-        attempts = [(chosen, is_up)] if len(chosen) > 1 else []
-        for attempt in [*attempts, (chosen[:1], is_up[:1]), (chosen[:1], ~is_up[:1])]:
-            box = self._narrowed(parent, *attempt)
-            point = box and self._relax(parent.point.x, box, bias)
-            if box and point and not point.is_stuck_beyond(parent.point):
-                return _Node(point, box)
-        return None
+        return Rounding(context, Node(root, box), relax, rng.choice(self._PACES))
 
-    def _narrowed(self, node: _Node, chosen: Indices, is_up: Mask) -> Box | None:
-        x, lower, upper = node.point.x, node.box[0].copy(), node.box[1].copy()
-        lower[chosen[is_up]], upper[chosen[~is_up]] = np.ceil(x[chosen[is_up]]), np.floor(x[chosen[~is_up]])
-        return self.context.propagator.tighten(lower, upper)
+    def _lp_steps(self, turn: Turn, start: Vector, box: Box, bias: Vector) -> Fractional | None:
+        descend, rng = self.context.solvers.slp.descend, self.context.rng
+        return descend(
+            start,
+            box,
+            rng,
+            bias,
+            steps=self._ROOT_STEPS,
+            radius=self._ROOT_RADIUS,
+            is_overdue=turn.is_overdue,
+        )
 
-    def _fractional(self, x: Vector) -> Indices:
-        return np.flatnonzero(self.context.problem.discrete & (np.abs(x - np.round(x)) > _WHOLE))
+    def _complete(self, turn: Turn, node: Node) -> None:
+        context, x = self.context, node.point.x
+        if len(fractional(context, x)):
+            pull = typical_effect(context, x) * log_uniform(context.rng, _PULLS)
+            complete(turn, cautious_step(turn, x, node.box, pull * integrality_slope(context, x)), x, steps=1)
+        else:
+            complete(turn, x, x)
 
 
-class InteriorDive(Dive):
-    """Descends by Ipopt, and moves the concave shift on the binaries in place of fixing them."""
+def _has_curved_rows(context: Context) -> bool:
+    problem = context.problem
+    is_curved = problem.rows.nonlinear and (problem.continuous & problem.is_in_a_nonlinear_term).any()
+    return bool(is_curved) and not context.structure.is_conic
+
+
+class ProjectedDive(Dive):
+    """Feasibility first: every node is projected onto the rows, and the objective waits for the end."""
+
+    name = "projection"
+    share = 0.7
+    urgency = 3.0
+    _PROJECTIONS_AT_THE_ROOT, _PROJECTIONS_AT_A_NODE = 60, 12
+    _PACES = (0.2, 0.35, 0.5)
+    _NEAR_THE_ROWS = 1e-3
+
+    def suits(self) -> bool:
+        return _has_curved_rows(self.context)
+
+    def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
+        """Once there is a point, LP steps first lead to where the objective is good."""
+        context = self.context
+        if context.pool.best and (root := self._lp_steps(turn, start, box, cost_noise(context, start))):
+            start = root.x
+        return self._by_projections(start, box)
+
+    def _by_projections(self, start: Vector, box: Box) -> Rounding | None:
+        if (root := self._project(start, box, self._PROJECTIONS_AT_THE_ROOT)) is None:
+            return None
+        return Rounding(self.context, Node(root, box), self._project, self.context.rng.choice(self._PACES))
+
+    def _project(self, x: Vector, box: Box, steps: int = _PROJECTIONS_AT_A_NODE) -> Fractional | None:
+        end = projected(self.context, x, box, steps)
+        return end and end._replace(shortfall=end.violation * (end.violation > self._NEAR_THE_ROWS))
+
+    def _complete(self, turn: Turn, node: Node) -> None:
+        """The point is kept as it is too, since finishing may leave the rows again."""
+        context, problem = self.context, self.context.problem
+        if not (len(fractional(context, x := node.point.x)) or node.point.shortfall):
+            end = self._project(x, problem.box_fixing(problem.discrete, problem.rounded(x)))
+            turn.record(tidied(context, x if end is None else end.x).x)
+        super()._complete(turn, node)
+
+
+class InteriorDive(ProjectedDive):
+    """Ipopt, under a growing concave shift on the binaries. Projections or a step round the rest."""
 
     name = "interior"
     share = 1.0
@@ -128,21 +154,34 @@ class InteriorDive(Dive):
     delay = 0.05
     _MOST_SHIFTS, _SHIFT_GROWTH = 2, 5.0  # each costs a whole Ipopt run
     _LEANINGS = (-0.3, 0.4)  # breaks ties at one half, more often upwards
+    _CHANCE_OF_A_STEP = 0.4
+    _SHARE_OF_THE_FIRST_RUN = 0.25  # of the time that is left
 
     def suits(self) -> bool:
-        return super().suits() and not self.context.problem.is_linear
+        return Dive.suits(self) and not self.context.problem.is_linear
 
-    def _relax(self, x: Vector, box: Box, bias: Vector, is_root: bool = False) -> Fractional | None:
-        return local_optimum(self.context, x, box, bias, is_warm=not is_root)
+    def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
+        context, noise = self.context, cost_noise(self.context, start)
+        hints = {} if self._has_run else patient_run(context, self._SHARE_OF_THE_FIRST_RUN)
+        if (root := local_optimum(context, start, box, noise, **hints)) is None:
+            return None
+        root = self._shifted(turn, root, box)
+        if _has_curved_rows(context) and not (
+            self._has_run and context.rng.random() < self._CHANCE_OF_A_STEP
+        ):
+            return self._by_projections(root.x, box)
+        Dive._complete(self, turn, Node(root, box))
+        return None
 
-    def _round(self, turn: Turn, root: _Node, noise: Vector) -> _Node:
-        context, rng, (here, box) = self.context, self.context.rng, root
+    def _shifted(self, turn: Turn, here: Fractional, box: Box) -> Fractional:
+        context, rng = self.context, self.context.rng
         strength = typical_effect(context, here.x) * log_uniform(rng, _PULLS)
         for _ in range(rng.integers(self._MOST_SHIFTS + 1)):
-            fractional = self._fractional(here.x)
-            if context.problem.binary[fractional].any() and not turn.is_overdue():
+            unsettled = fractional(context, here.x)
+            if context.problem.binary[unsettled].any() and not turn.is_overdue():
                 leaning = here.x.copy()
-                leaning[fractional] += rng.uniform(*self._LEANINGS, len(fractional))
-                here = self._relax(here.x, box, strength * integrality_slope(context, leaning)) or here
+                leaning[unsettled] += rng.uniform(*self._LEANINGS, len(unsettled))
+                bias = strength * integrality_slope(context, leaning)
+                here = local_optimum(context, here.x, box, bias, is_warm=True) or here
                 strength *= self._SHIFT_GROWTH
-        return _Node(here, box)
+        return here

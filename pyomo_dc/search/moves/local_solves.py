@@ -9,13 +9,11 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.finishing import local_optimum, tidied
+from pyomo_dc.search.local_solvers import closed, local_optimum, patient_run, tidied
 from pyomo_dc.search.move import Move, Turn
 
-# The first run's time: for each variable and row, at least, and at most as a share of what is left.
-_SECONDS_FOR_EACH, _LEAST_SECONDS, _SHARE_OF_THE_FIRST_RUN = 3e-3, 0.8, 0.7
-_PATIENT_RUN, _BRIEF_RUN = 3000, 50  # iterations; a small problem that takes more is mostly diverging
-_OBJECTIVE_WEIGHTS = (1e-3, 1e3)
+_SHARE_OF_THE_FIRST_RUN = 0.7  # of the time that is left
+_BRIEF_RUN = 50  # iterations; a small problem that takes more is mostly diverging
 _SAMPLES = 8  # of which the best is the next start: most random points of a curve fit overflow
 _LOG_REACH = (-2.0, 1.5)  # times a variable's size, along a missing bound
 _SMALL, _WHEN_SMALL = 30, 3.0  # free variables; and the factor on the share
@@ -49,9 +47,8 @@ class LocalSolves(Move):
 
     def run(self, turn: Turn) -> None:
         context, start = self.context, self.context.task.start
-        hints: dict[str, Any] = (
-            {"iterations": _BRIEF_RUN} if self._is_small else {} if self._has_run else self._as_a_user_would()
-        )
+        hints = {} if self._has_run else patient_run(context, _SHARE_OF_THE_FIRST_RUN)
+        hints = {"iterations": _BRIEF_RUN} if self._is_small else hints
         if self._has_run or not math.isfinite(context.evaluate(start).objective):
             start = self._random_start()
         self._has_run = True
@@ -65,22 +62,16 @@ class LocalSolves(Move):
     def _solve(self, start: Vector, **hints: Any) -> Point | None:
         context = self.context
         end = local_optimum(context, start, context.problem.box, **hints)
-        return None if end is None else context.recorder.record(self.name, tidied(context, end.x), start)
+        if end is None:
+            return None
+        point = tidied(context, end.x)
+        return context.recorder.record(
+            self.name, point if context.pool.best else closed(context, point), start
+        )
 
     @property
     def _is_small(self) -> bool:
         return bool(self.context.problem.free.sum() <= _SMALL)
-
-    def _as_a_user_would(self) -> dict[str, Any]:
-        """The objective's own unit too, if it is not wild: Ipopt's path depends on it."""
-        context = self.context
-        size = context.problem.size + len(context.problem.rows)
-        seconds = min(_SECONDS_FOR_EACH * size, _SHARE_OF_THE_FIRST_RUN * context.clock.remaining)
-        return {
-            "seconds": max(seconds, _LEAST_SECONDS),
-            "iterations": _PATIENT_RUN,
-            "objective_weight": float(np.clip(1 / abs(context.task.objective_factor), *_OBJECTIVE_WEIGHTS)),
-        }
 
     def _count(self, point: Point) -> None:
         self._runs += 1

@@ -44,8 +44,7 @@ def integer_step(
     step = solve(box)
     if step.verdict is Verdict.UNBOUNDED:
         step = solve(intersection(box, context.problem.finite_box(_REACH_IF_UNBOUNDED, at)))
-    elif step.x is None and step.verdict is Verdict.LIMIT and context.pool.best is None:
-        turn.stretch *= 2
+    context.step_stretch.note(is_too_short=step.x is None and step.verdict is Verdict.LIMIT)
     return step.x
 
 
@@ -98,9 +97,8 @@ def descend(
 
 
 def _effort(turn: Turn) -> Effort:
-    return Effort(
-        turn.context.seconds(_STEP_SECONDS) * turn.stretch, round(_STEP_NODES * turn.stretch), _STEP_GAP
-    )
+    stretch = turn.context.step_stretch.factor
+    return Effort(turn.context.seconds(_STEP_SECONDS) * stretch, round(_STEP_NODES * stretch), _STEP_GAP)
 
 
 def _random_tau_factor(turn: Turn) -> float:

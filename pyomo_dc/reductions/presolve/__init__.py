@@ -1,0 +1,1 @@
+"""Exact reductions that make a scaled problem smaller or tighter, for every move alike."""

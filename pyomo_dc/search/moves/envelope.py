@@ -1,0 +1,123 @@
+"""The envelopes of the nonlinear terms choose the integers, and finishing does the rest."""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Box, Vector, intersection
+from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.backends.protocol import Request, Verdict
+from pyomo_dc.dc.envelopes import Envelopes
+from pyomo_dc.search.context import Context
+from pyomo_dc.search.local_solvers import local_optimum
+from pyomo_dc.search.move import Move, Turn
+from pyomo_dc.search.moves.dives import Dive
+from pyomo_dc.search.moves.selection import integers_to_free
+from pyomo_dc.search.moves.steps import complete
+from pyomo_dc.search.rounding import Node, Rounding
+from pyomo_dc.search.sampling import cost_noise, good_point, log_uniform
+from pyomo_dc.search.slp import Fractional
+from pyomo_dc.search.stretch import Stretch
+
+_HARMLESS_TERMS = 1000  # each gets a variable and about four rows, which must not dwarf the problem
+_LP_SECONDS = 2.0
+_SECONDS, _NODES, _GAP = 0.6, 100, 0.005
+_FIRST_SOLUTIONS = 2  # while there is no point; the first is often the trivial one
+_CHANCE_OF_THE_WHOLE = 0.5
+_RADII = (0.03, 1.0)  # times a variable's size
+_FIRST_FREED, _WHEN_SOLVED, _WHEN_NOT = 0.5, 1.3, 0.7  # the share of the integers, and factors on it
+_DEMANDED_GAIN = 1e-3  # relative
+
+
+def _has_useful_envelopes(context: Context) -> bool:
+    problem = context.problem
+    if not (problem.discrete.any() and (problem.continuous.any() or problem.rows.nonlinear)):
+        return False
+    terms = sum(len(form.quadratic) for form in problem.nonlinear_forms)
+    terms += len(problem.graph.reachable(problem.nonlinear_forms))
+    return 0 < terms <= problem.size + len(problem.rows) + _HARMLESS_TERMS and not context.has_pieces
+
+
+class EnvelopeDive(Dive):
+    """Every node is one warm LP. A conic problem is its own relaxation."""
+
+    name = "envelope-dive"
+    share = 1.5
+    urgency = 1.5
+    _DELAY_OVER_LINEAR_ROWS = 0.02
+    _PACES = (0.05, 0.15, 0.25)
+
+    def suits(self) -> bool:
+        return _has_useful_envelopes(self.context)
+
+    def present_delay(self) -> float:
+        """Over linear rows a plain dive is as sure of a point, and has the true objective."""
+        return 0.0 if self.context.problem.rows.nonlinear else self._DELAY_OVER_LINEAR_ROWS
+
+    def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
+        context = self.context
+        noise = cost_noise(context, start)
+
+        def relax(x: Vector, box: Box) -> Fractional | None:
+            if context.structure.is_conic:
+                return local_optimum(context, x, box, noise, seconds=context.seconds(_LP_SECONDS))
+            lp = context.solvers.envelopes
+            lower, upper = intersection(lp.problem.padded_box(*box), lp.problem.box)
+            cost = np.pad(noise, (0, len(lower) - len(noise)))
+            z = lp.solve(Request(cost, lower, np.maximum(lower, upper), context.seconds(_LP_SECONDS))).x
+            return None if z is None else Fractional(np.clip(z[: len(x)], *box), math.nan, math.nan)
+
+        root = relax(start, box)
+        return root and Rounding(context, Node(root, box), relax, context.rng.choice(self._PACES))
+
+
+class EnvelopeMilp(Move):
+    """Over a box around a good point, where envelopes are tight; with no point, over the whole box."""
+
+    name = "envelope"
+    share = 1.0
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._freed, self._stretch = _FIRST_FREED, Stretch(context.pool)
+
+    def suits(self) -> bool:
+        return _has_useful_envelopes(self.context) and not self.context.structure.is_convex
+
+    def run(self, turn: Turn) -> None:
+        context, problem, best = self.context, self.context.problem, self.context.pool.best
+        is_whole = context.pool.leader is None or (
+            best is None and context.rng.random() < _CHANCE_OF_THE_WHOLE
+        )
+        lower, upper = problem.box if is_whole else self._near_a_good_point()
+        relaxed = Envelopes(replace(problem, lower=lower, upper=upper)).problem
+        request = Request(
+            np.zeros(relaxed.size),
+            *relaxed.box,
+            context.seconds(_SECONDS) * self._stretch.factor,
+            nodes=round(_NODES * self._stretch.factor),
+            points=_FIRST_SOLUTIONS if best is None else None,
+            gap=_GAP,
+            cutoff=math.inf if best is None else best.objective - _DEMANDED_GAIN * abs(best.objective),
+        )
+        with closing(context.solvers.new_milp(relaxed, int(context.rng.integers(2**30)))) as milp:
+            outcome = milp.solve(request)
+        is_cut_short = outcome.verdict is Verdict.LIMIT
+        self._stretch.note(is_too_short=is_whole and is_cut_short and outcome.x is None)
+        if not is_whole:
+            self._freed = min(self._freed * (_WHEN_NOT if is_cut_short else _WHEN_SOLVED), 1.0)
+        if outcome.x is not None:
+            complete(turn, x := outcome.x[: problem.size], x)
+
+    def _near_a_good_point(self) -> Box:
+        context, problem, base = self.context, self.context.problem, good_point(self.context)
+        freed = integers_to_free(context, base, math.ceil(self._freed * problem.discrete.sum()))
+        box = problem.box_fixing(problem.discrete & ~freed, base.x)
+        # A variable at a bound may be switched off, and must be free to open.
+        is_held = problem.is_in_a_nonlinear_term & ~problem.binary & (problem.lower < base.x - TOLERANCE)
+        reach = np.where(is_held, np.abs(base.x) * log_uniform(context.rng, _RADII), np.inf)
+        reach = np.where(problem.integer, np.ceil(reach), reach)
+        near = intersection(box, (base.x - reach, base.x + reach))
+        return context.propagator.tighten(*near) or context.propagator.tighten(*box) or problem.box
