@@ -59,23 +59,24 @@ def smoothed(chance):
 
 
 def seconds_of_a_step(problem):
-    """Over whole descents from fresh starts, with the tangent and the stopping test."""
-    descend, minimise, spent = pieces.quick_descent, LeastSquares.minimise, {"seconds": 0.0, "steps": 0}
+    """Over whole descents from fresh starts, with the tangent and the stopping test. The first sets up."""
+    descend, minimise, seconds, counts = pieces.quick_descent, LeastSquares.minimise, [], []
 
     def timed(*args):
-        started = time.perf_counter()
         with mock.patch.object(LeastSquares, "minimise", counted):
+            counts.append(0)
+            started = time.perf_counter()
             end = descend(*args)
-        spent["seconds"] += time.perf_counter() - started
+            seconds.append(time.perf_counter() - started)
         return end
 
     def counted(*args):
-        spent["steps"] += 1
+        counts[-1] += 1
         return minimise(*args)
 
     with mock.patch.object(pieces, "quick_descent", timed), smoothed(0.0):
-        solve(problem.model(), max_iter=60, disabled_moves=set(NAMES) - {"multistart"})
-    return spent["seconds"] / spent["steps"]
+        solve(problem.model(), max_iter=200, disabled_moves=set(NAMES) - {"multistart"})
+    return sum(seconds[1:]) / sum(counts[1:])
 
 
 def steps():

@@ -31,8 +31,15 @@ class Layer:
         return slice(int(used.min()), int(used.max()) + 1) if len(used) else slice(0)
 
     @cached_property
-    def transposed(self) -> Any:
+    def _transposed(self) -> Any:
         return self._compact.T
+
+    @cached_property
+    def _is_a_copy(self) -> bool:
+        """Whether the arguments are the inputs as they stand, as for the largest of some squares."""
+        matrix, columns = self.matrix, np.arange(self.inputs.stop)[self.inputs]
+        is_diagonal = (np.diff(matrix.indptr) == 1).all() and np.array_equal(matrix.indices, columns)
+        return bool(is_diagonal and (matrix.data == 1).all() and not self.constants.any())
 
     @cached_property
     def _compact(self) -> Any:
@@ -41,7 +48,12 @@ class Layer:
         return fastest(matrix) if self.inputs.stop <= self._width and self._is_tame else matrix
 
     def arguments(self, v: Vector) -> Vector:
-        return (self._compact @ v[self.inputs] + self.constants).reshape(self.shape)
+        inputs = v[self.inputs]
+        return (inputs if self._is_a_copy else self._compact @ inputs + self.constants).reshape(self.shape)
+
+    def on_inputs(self, weights: Vector) -> Vector:
+        """What weights on the arguments are worth to the inputs."""
+        return weights.ravel() if self._is_a_copy else self._transposed @ weights.ravel()
 
     def values(self, args: Vector) -> Vector:
         match self.node.op:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Mask, Vector, stack_rows, sum_by, widen
+from pyomo_dc.algebra.arrays import Mask, Vector, are_identical, stack_rows, sum_by, widen
 from pyomo_dc.algebra.form import Form, Pair
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.layers import Layer
@@ -75,7 +75,7 @@ class Tape:
         self._last: Sweep | None = None
 
     def sweep(self, x: Vector) -> Sweep:
-        if (last := self._last) is not None and (last.values[: self.width] == x).all():
+        if (last := self._last) is not None and are_identical(last.values[: self.width], x):
             return last
         values, arguments = np.empty(self.size), []
         values[: self.width] = x
@@ -92,7 +92,7 @@ class Tape:
         shares = slopes * moved
         if not layer.is_piecewise_linear:
             shares[:, moved == 0] = 0.0  # even where the slope is infinite
-        weights[layer.inputs] += layer.transposed @ shares.ravel()
+        weights[layer.inputs] += layer.on_inputs(shares)
 
     def push_back_products(self, weights: Vector, x: Vector, moved: Vector) -> None:
         if len(moved):

@@ -137,9 +137,9 @@ class Highs(Backend):
         self._lower, self._upper = lower.copy(), upper.copy()
 
     def _prepare_search(self, request: Request) -> None:
-        nodes, points = (highspy.kHighsIInf if n is None else n for n in (request.nodes, request.points))
+        nodes = highspy.kHighsIInf if request.nodes is None else request.nodes
         self._set({"mip_max_nodes": nodes, "mip_rel_gap": request.gap, "mip_abs_gap": 1e-9})
-        self._set({"objective_bound": request.cutoff, "mip_max_improving_sols": points})
+        self._set({"objective_bound": request.cutoff})
         self._highs.clearSolver()
         if request.start is not None:
             self._highs.setSolution(len(self._columns), self._columns, request.start)

@@ -19,6 +19,7 @@ class Emphasis(Enum):
     PROOF = auto()
     POINTS = auto()  # one long solve, for good points
     SPEED = auto()  # many short solves
+    FEASIBILITY = auto()  # any point, soon
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,6 @@ class Request:
     is_warm: bool = False  # the start is near the optimum that is wanted
     iterations: int | None = None  # of a local solver
     objective_weight: float = 1.0  # beside its barrier
-    points: int | None = None  # the improving ones after which to stop
 
     def with_fixed(self, fixed: Mask, x: Vector) -> "Request":
         """The same request with some variables fixed at x, which is also the start."""

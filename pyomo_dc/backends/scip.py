@@ -46,6 +46,14 @@ _QUICK = {
     "branching/relpscost/maxreliable": 1.0,
 }
 
+_DEPTH_FIRST = {
+    "separating/maxroundsroot": 0,
+    "separating/maxrounds": 0,
+    "nodeselection/restartdfs/stdpriority": 10**6,
+    "branching/inference/priority": 10**6,
+    "limits/solutions": 1,
+}
+
 
 class Scip(Backend):
     """A request that changes nothing but limits, start and cutoff goes on with the same tree."""
@@ -67,9 +75,9 @@ class Scip(Backend):
         scip = self._scip
         if settings.emphasis is Emphasis.POINTS:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
-        if settings.emphasis is Emphasis.SPEED:
+        if settings.emphasis in (Emphasis.SPEED, Emphasis.FEASIBILITY):
             scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
-            scip.setParams(_QUICK)
+            scip.setParams(_QUICK | (_DEPTH_FIRST if settings.emphasis is Emphasis.FEASIBILITY else {}))
         if settings.emphasis is Emphasis.PROOF and not may_aggregate:
             scip.setParams(_NO_AGGREGATION)
         scip.setParams(_ALWAYS | {"randomization/randomseedshift": settings.seed % 2**30})

@@ -34,7 +34,7 @@ class _Keeps(NamedTuple):
         """The weights that have to move on, if there are any."""
         here = weights[self.columns]
         if not self.has_any:
-            return here if here.any() else None
+            return here if np.count_nonzero(here) else None
         signed = here * self.signs
         if self.has_all and signed.min() >= 0:
             return None

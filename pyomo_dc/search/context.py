@@ -7,7 +7,10 @@ from scipy.sparse import csr_array
 
 from pyomo_dc.algebra.node_sums import work_of
 from pyomo_dc.algebra.points import Evaluator
+from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.propagation import Propagator
+from pyomo_dc.backends.guard import Guard
+from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.runtime.meter import Meter
@@ -46,6 +49,11 @@ class Context:
         size = self.problem.size + len(self.problem.rows)
         haste = min(1.0, self.clock.limit / _AMPLE_SECONDS) ** _TIME_GROWTH
         return when_modest * haste * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
+
+    def new_milp(self, kind: type[Backend], problem: Problem, emphasis: Emphasis) -> Guard:
+        """For one solve, with a seed of its own. The caller closes it."""
+        settings = Settings(seed=int(self.rng.integers(2**30)), emphasis=emphasis)
+        return Guard(kind, problem, settings, self.meter, failures=[])
 
     @cached_property
     def has_pieces(self) -> bool:

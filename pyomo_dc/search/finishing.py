@@ -14,6 +14,29 @@ from pyomo_dc.search.settling import settle
 from pyomo_dc.search.slp import Fractional
 
 
+class _Rescues:
+    """One method's record on points that LP steps could not make feasible."""
+
+    _BOOST = 2.0  # on the rate of success, since a rescued point is one that nothing else finds
+    _LEAST_CHANCE, _LEAST_WITH_NO_POINT = 0.02, 0.3
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._successes, self._attempts = context, 1, 3
+
+    def is_worth_a_try(self) -> bool:
+        least = self._LEAST_WITH_NO_POINT if self._context.pool.best is None else self._LEAST_CHANCE
+        return self._context.rng.random() < max(self._BOOST * self._successes / self._attempts, least)
+
+    def note(self, point: Point | None) -> bool:
+        is_rescued = point is not None and point.is_feasible
+        self._successes, self._attempts = self._successes + is_rescued, self._attempts + 1
+        return is_rescued
+
+
+def _better(point: Point, other: Point | None) -> Point:
+    return point if other is None or point.beats(other) else other
+
+
 class Finisher:
     """LP steps first, as they cost a tenth. Ipopt follows on promising points, and where it has helped."""
 
@@ -23,13 +46,11 @@ class Finisher:
     _LEAST_LEAD, _MOST_LEAD = 0.02, 10.0  # relative: how far behind the best point Ipopt may still catch up
     _LEAD_OVER_GAIN, _LEAD_DECAY = 1.5, 0.9  # the lead follows Ipopt's recent gains, with room to spare
     _WORTH_REPEATING = 1e-4  # the relative gain for which the same integers go to Ipopt again
-    _RESCUE_BOOST = 3.0  # on the rate of success, since a rescued point is one that nothing else finds
-    _LEAST_RESCUE_CHANCE, _LEAST_WITH_NO_POINT = 0.02, 0.3
     _CHANCE_TO_START_AT_THE_STEP, _CHANCE_OF_A_WARM_START = 0.3, 0.5  # neither start wins everywhere
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._rescues, self._attempts = np.array([1.0, 0.5]), np.ones(2)  # by projection, and by Ipopt
+        self._projections, self._ipopt_runs = _Rescues(context), _Rescues(context)
         self._lead = self._LEAST_LEAD
         self._polished: dict[bytes, float] = {}
 
@@ -43,10 +64,26 @@ class Finisher:
             point, has_converged = settle(context, kind, x)
             if point is None or has_converged or not self._is_promising(point):
                 return point
-            polished = self._polish(kind, point)
-            return polished if polished is not None and polished.beats(point) else point
+            return _better(point, self._polish(kind, point))
         if context.structure.is_conic:  # tangents are poor models of cones, and their own solver is quick
             return polish(context, kind, x)
+        start = x
+        if origin is not None and context.rng.random() >= self._CHANCE_TO_START_AT_THE_STEP:
+            start = np.where(problem.continuous, origin, x)
+        if (
+            context.pool.best is None
+            and context.structure.nonconvex_rows
+            and not self._is_linear_given_integers
+        ):
+            # LP steps follow the objective, and take long to show that the integers admit no point.
+            first = context.recorder.record(kind, closed(context, context.evaluate(start)), x)
+            if not first.is_feasible:
+                return _better(first, self._by_ipopt(kind, x))
+            return _better(first, self._by_steps(kind, first.x, first.x))
+        return self._by_steps(kind, x, start)
+
+    def _by_steps(self, kind: str, x: Vector, other_start: Vector) -> Point | None:
+        context = self._context
         if (end := self._by_lp_steps(x)) is None:
             return None
         point = tidied(context, end.x)
@@ -56,14 +93,8 @@ class Finisher:
         if point.is_feasible and (self._is_linear_given_integers or self._is_at_a_vertex(end)):
             return point
         if point.violation < self._NEARLY_FEASIBLE:
-            polished = self._polish(kind, point) if self._is_promising(point) else None
-        elif end.is_blocked:
-            if origin is not None and context.rng.random() >= self._CHANCE_TO_START_AT_THE_STEP:
-                x = np.where(problem.continuous, origin, x)
-            polished = self._rescue(kind, x)
-        else:
-            polished = None
-        return polished if polished is not None and not point.beats(polished) else point
+            return _better(point, self._polish(kind, point) if self._is_promising(point) else None)
+        return _better(point, self._rescue(kind, other_start) if end.is_blocked else None)
 
     def _by_lp_steps(self, x: Vector) -> Fractional | None:
         context, problem = self._context, self._context.problem
@@ -103,26 +134,18 @@ class Finisher:
 
     def _rescue(self, kind: str, x: Vector) -> Point | None:
         """Either the integers admit no point, or LP steps are too weak here. Past rescues tell which."""
-        context, rng = self._context, self._context.rng
-        rates = self._rescues / (self._attempts + 2)
-        least = self._LEAST_WITH_NO_POINT if context.pool.best is None else self._LEAST_RESCUE_CHANCE
-        if rng.random() > max(self._RESCUE_BOOST * rates.max(), least):
-            return None
-        method = rng.choice(len(rates), p=rates / rates.sum())
-        point = (self._by_projection, self._by_ipopt)[method](kind, x)
-        self._attempts[method] += 1
-        self._rescues[method] += point is not None and point.is_feasible
-        return point
+        if self._projections.is_worth_a_try():
+            point = self._context.recorder.record(kind, closed(self._context, self._context.evaluate(x)), x)
+            if self._projections.note(point):
+                return _better(point, self._polish(kind, point))
+        return self._by_ipopt(kind, x)
 
     def _by_ipopt(self, kind: str, x: Vector) -> Point | None:
-        return polish(self._context, kind, x, warm=self._context.rng.random() < self._CHANCE_OF_A_WARM_START)
-
-    def _by_projection(self, kind: str, x: Vector) -> Point | None:
-        context = self._context
-        if not (point := context.recorder.record(kind, closed(context, context.evaluate(x)), x)).is_feasible:
-            return point
-        polished = self._polish(kind, point)
-        return polished if polished is not None and polished.beats(point) else point
+        if not self._ipopt_runs.is_worth_a_try():
+            return None
+        point = polish(self._context, kind, x, warm=self._context.rng.random() < self._CHANCE_OF_A_WARM_START)
+        self._ipopt_runs.note(point)
+        return point
 
     @cached_property
     def _curved_in_the_objective(self) -> Mask:

@@ -19,6 +19,7 @@ _PATIENT_SECONDS_FOR_EACH, _PATIENT_ITERATIONS = 3e-3, 3000  # the seconds are f
 _OBJECTIVE_WEIGHTS = (1e-3, 1e3)
 _PROJECTION_SECONDS = 1.5  # its own test for a stall mostly ends it sooner
 _NEWTON_REACH = 1e-3  # the violation from which it tends to converge
+_CLEAN = TOLERANCE / 10  # a point that uses more of the tolerance could lead by that alone
 _AT_A_BOUND = 1e-7  # relative: how short of a bound Ipopt stops
 
 
@@ -81,7 +82,7 @@ def closed(context: Context, point: Point) -> Point:
 def tidied(context: Context, x: Vector) -> Point:
     """A solver's point, moved onto the bounds and the rows that it stopped just short of."""
     point = _on_its_bounds(context, x)
-    if point.is_feasible or point.violation > _NEWTON_REACH or not _could_lead(context, point):
+    if not (_CLEAN < point.violation <= _NEWTON_REACH and _could_lead(context, point)):
         return point
     moved = repaired(context.evaluate.feasibility, point.x, is_overdue=lambda: context.clock.remaining < 0)
     return by_newton if (by_newton := context.evaluate(moved)).is_feasible else point
@@ -97,4 +98,4 @@ def _on_its_bounds(context: Context, x: Vector) -> Point:
     near = _AT_A_BOUND * (1 + np.abs(x))
     plain = evaluate(x)
     tidy = evaluate(np.where(x - lower < near, lower, np.where(upper - x < near, upper, x)))
-    return tidy if tidy.violation <= max(plain.violation, TOLERANCE / 10) and not plain.beats(tidy) else plain
+    return tidy if tidy.violation <= max(plain.violation, _CLEAN) and not plain.beats(tidy) else plain

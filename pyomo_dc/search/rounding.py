@@ -11,8 +11,10 @@ from pyomo_dc.search.slp import Fractional
 
 _WHOLE, _NEARLY_WHOLE = 1e-5, 1e-3  # LPs come this near an integer, and interior point methods that near
 _ROUND_UP_ABOVE = (0.0, 0.0, 0.2, 0.5)  # rounding up opens on/off variables, which seldom breaks a row
+_CHANCE_OF_CAUTION = 0.8  # of rounding everything up, while there is no point
 _ORDER_NOISE = 0.2  # so that dives from one point differ
 _MOST_NODES, _HURRIES_AFTER = 60, 0.3  # past this share of the nodes the pace rises, to end in time
+_FEW_FAILURES = 2
 _HURRIED_PACE, _WHEN_HURRIED, _AFTER_A_FAILURE = 0.15, 1.6, 0.25
 
 
@@ -33,12 +35,17 @@ class Rounding:
     ) -> None:
         self._context, self._relax, self._path = context, relax, [root]
         self._pace, self._caution, self._nodes = pace, 1.0, 0
-        self._threshold = max(context.rng.choice(_ROUND_UP_ABOVE), _NEARLY_WHOLE)
+        is_cautious = context.pool.best is None and context.rng.random() < _CHANCE_OF_CAUTION
+        self._threshold = max(0.0 if is_cautious else context.rng.choice(_ROUND_UP_ABOVE), _NEARLY_WHOLE)
 
     @property
     def node(self) -> Node:
         """The last one; or, after a dead end, the one halfway there."""
         return self._path[-1]
+
+    @property
+    def goes_smoothly(self) -> bool:
+        return self._nodes - len(self._path) < _FEW_FAILURES
 
     def hurry(self) -> None:
         self._pace = min(max(_WHEN_HURRIED * self._pace, _HURRIED_PACE), 1.0)

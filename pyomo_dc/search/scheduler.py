@@ -46,7 +46,7 @@ class Scheduler:
         if not (ready := [account for account in self._accounts if account.move.is_ready()]):
             return False
         ready = [account for account in ready if not self._should_wait(account)] or ready
-        account = min(ready, key=lambda account: account.used)
+        account = min(ready, key=self._claim)
         # A move that had to wait does not get its missed turns back.
         self._front = account.used = max(account.used, self._front)
         best, leader, admissions = pool.best, pool.leader, pool.admissions
@@ -76,6 +76,11 @@ class Scheduler:
             and any(m.is_conclusive() for m in moves)
             and not any(m.is_closing() for m in moves)
         )
+
+    def _claim(self, account: _Account) -> float:
+        """The lowest goes first. While there is no point, a move made for finding one has no delay."""
+        is_urgent = self._context.pool.best is None and account.move.urgency > 1
+        return 0.0 if is_urgent and not account.has_run and self._spent else account.used
 
     def _should_wait(self, account: _Account) -> bool:
         """Loading cannot be cut short, so it neither comes first nor begins too near the limit."""

@@ -21,7 +21,7 @@ _LONGEST_MOVE = 1e6  # times a variable's size; it keeps every LP bounded
 _LARGEST_COST = 1e6  # beyond which HiGHS loses accuracy
 _LEAST_SECONDS, _SECONDS_A_ROW = 0.5, 5e-4  # on wild tangents the simplex method can cycle
 _RADIUS_TO_REACH_THE_ROWS = 1e3
-_NO_MOVE = 1e-9  # far less than any trust region allows
+_NO_MOVE, _NO_SLOPE = 1e-9, 1e-5  # less than any trust region allows; a relative gain over a move of one
 _FLAT = 1e-4  # a relative change in the objective that is not worth another step
 _WHEN_FLAT = 0.5  # the factor on the trust region, whose square bounds what the rows still lack
 _PROGRESS, _SETBACKS_ALLOWED = 0.9, 5  # a shortfall that falls more slowly than this will not vanish
@@ -35,7 +35,7 @@ class Fractional(NamedTuple):
     objective: float
     violation: float
     shortfall: float = 0.0  # the violation that even the last step's linear model could not remove
-    is_stationary: bool = False  # the last step stayed where it was
+    is_stationary: bool = False  # the last step found no way down
 
     @staticmethod
     def at(x: Vector, evaluate: Evaluator, shortfall: float = 0.0) -> "Fractional":
@@ -98,7 +98,12 @@ class SequentialLP:
             region.adapt(step - x)
             if is_flat and not new.shortfall:
                 region.narrow(_WHEN_FLAT)
-            x, reached = step, new._replace(is_stationary=largest(step - x) < _NO_MOVE)
+            gain, length = (
+                abs(new.objective - (reached.objective if reached else math.inf)),
+                largest(step - x),
+            )
+            is_stationary = length < _NO_MOVE or gain < _NO_SLOPE * abs(new.objective) * min(length, 1.0)
+            x, reached = step, new._replace(is_stationary=is_stationary)
             if (
                 (is_flat and new.violation < TOLERANCE)
                 or setbacks > _SETBACKS_ALLOWED

@@ -28,7 +28,7 @@ from pyomo_dc.scmip.subproblem import Subproblem
 from pyomo_dc.search.slp import SequentialLP
 from pyomo_dc.search.task import Task
 
-_REACH_OF_ENVELOPES = 1e4  # along a missing bound, as a product has none without one
+_REACH_OF_ENVELOPES = 1e3  # along a missing bound, as a product has none without one
 
 
 class Solvers:
@@ -109,10 +109,6 @@ class Solvers:
     def projection(self) -> Guard:
         """On `epigraph`."""
         return self._guard(Projection, self.epigraph.problem, Settings(), self._failures)
-
-    def new_milp(self, problem: Problem, seed: int) -> Guard:
-        """HiGHS, for one solve. The caller closes it."""
-        return Guard(Highs, problem, Settings(seed=seed, emphasis=Emphasis.SPEED), self._meter, failures=[])
 
     def new_spatial(self, emphasis: Emphasis) -> Guard:
         """SCIP on `epigraph`, convex or not."""

@@ -4,6 +4,9 @@ import pyomo.environ as pyo
 import pytest
 from support import hard_model, solve, status, violation
 
+from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.runtime.clock import Clock, OutOfTime
+
 
 @pytest.mark.parametrize("convex_only", [False, True])
 def test_a_limit_returns_the_best_point(convex_only):
@@ -53,3 +56,11 @@ def test_global_reports_a_bound_within_the_gap(rel_gap):
     assert status(results) == "optimal"
     assert bound - 1e-5 <= pyo.value(m.cost) <= found + 1e-5
     assert found - bound <= (rel_gap or 1e-4) * abs(found)
+
+
+def test_one_long_expression_is_cut_short_by_the_clock():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3000), bounds=(1, 2))
+    m.cost = pyo.Objective(expr=sum(pyo.log(x) for x in m.x.values()))
+    with pytest.raises(OutOfTime):
+        compile_model(m, Clock.start(0.0))

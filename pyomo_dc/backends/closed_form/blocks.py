@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, vstack
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, fastest
+from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, are_identical, fastest
 from pyomo_dc.backends.closed_form.box_qp import Separable, minimise_apart, minimise_together, newton_step
 from pyomo_dc.backends.closed_form.model import SquaresModel, Weights
 
@@ -16,7 +16,7 @@ _MOST_DENSE_ENTRIES = 2e7
 class Blocks:
     """All variables that stand alone are solved at once, integers too. Each larger block is dense."""
 
-    def __init__(self, model: SquaresModel, integer: Mask) -> None:
+    def __init__(self, model: SquaresModel, integer: Mask, free: Mask) -> None:
         matrix, n = model.matrix, model.size
         self._model, self._integer = model, integer if integer.any() else None
         labels = connected_components(
@@ -24,7 +24,7 @@ class Blocks:
         )[1]
         widths = np.bincount(labels[:n], minlength=labels.max(initial=0) + 1)
         self.is_coupled: Mask = widths[labels[:n]] > 1
-        self._has_singles = not self.is_coupled.all()
+        self._has_singles = bool((free & ~self.is_coupled).any())
         alone = csr_array(matrix.T @ diags_array(2.0 * (widths[labels[n:]] == 1)))
         self._to_parabolas = fastest(
             vstack([alone * matrix.T, alone @ diags_array(model.constants)], format="csr")
@@ -33,7 +33,7 @@ class Blocks:
         larger = np.flatnonzero(widths > 1)
         self.dense = [
             _Block(model, np.flatnonzero(labels[:n] == label), np.flatnonzero(labels[n:] == label))
-            for label in larger[: _MOST_BLOCKS + 1]
+            for label in (larger if len(larger) <= _MOST_BLOCKS else ())
         ]
         self.are_practical = len(larger) <= _MOST_BLOCKS and all(block.is_practical for block in self.dense)
 
@@ -69,13 +69,13 @@ class _Block:
     def minimise(self, weights: Weights, x: Vector, rest: Separable) -> Vector | None:
         """The slope comes from the residuals, so a second step wins back what the normal equations lose."""
         matrix, mine = self._matrix, 2 * weights.of_squares[self._rows]
-        if (mine != self._its_weights).any():
+        if not are_identical(mine, self._its_weights):
             self._hessian, self._its_weights = (matrix.T * mine) @ matrix + self._own_hessian, mine
         slope = (mine * (matrix @ x + self._constants)) @ matrix + self._own_hessian @ x
         slope += weights.slope[variables := self.variables]
         if not self._has_kinks and (step := newton_step(self._hessian.copy(), slope)) is not None:
             best = x + step
-            if (rest.lower[variables] <= best).all() and (best <= rest.upper[variables]).all():
+            if ((rest.lower.take(variables) <= best) & (best <= rest.upper.take(variables))).all():
                 return best
         return minimise_together(self._hessian, slope, rest.of(variables), x)
 

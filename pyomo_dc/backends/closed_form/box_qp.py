@@ -48,7 +48,7 @@ def newton_step(hessian: Vector, slope: Vector) -> Vector | None:
     """It overwrites `hessian`."""
     diagonal = hessian.reshape(-1)[:: len(slope) + 1]
     diagonal += _RIDGE * (diagonal + (diagonal == 0))
-    _, step, failed = dposv(hessian, -slope)
+    _, step, failed = dposv(hessian.T, -slope, overwrite_a=True, overwrite_b=True)
     return None if failed else step
 
 

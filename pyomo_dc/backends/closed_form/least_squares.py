@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector, largest
+from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import DIVERGED, Extension, Problem
@@ -31,7 +31,8 @@ class LeastSquares:
         self.model = model = SquaresModel(problem.graph, g, terms, problem.size)
         if model.is_linear and len(problem.rows):
             raise NotLeastSquares  # a warm LP does better
-        self._problem, self._meter, self._blocks = problem, meter, Blocks(model, problem.integer)
+        self._problem, self._meter = problem, meter
+        self._blocks = Blocks(model, problem.integer, problem.free)
         if not self._blocks.are_practical and self._conic is None:
             raise NotLeastSquares
         self._held = np.flatnonzero(problem.integer & self._blocks.is_coupled)
@@ -56,7 +57,11 @@ class LeastSquares:
             box = box[0].copy(), box[1].copy()
             box[0][held] = box[1][held] = x[held] = np.round(x[held])
         step = self._blocks.minimise(weights, x, box) if self._blocks.are_practical else None
-        if step is None or not largest(step) < DIVERGED or (len(problem.rows) and not self._meets_rows(step)):
+        if (
+            step is None
+            or not step @ step < DIVERGED**2
+            or (len(problem.rows) and not self._meets_rows(step))
+        ):
             is_exact &= not (problem.integer & (box[0] < box[1])).any()
             step = self._within_the_rows(weights, x, box)
         if step is None:

@@ -63,9 +63,10 @@ class SquaresModel:
         of_squares = of_parts[self._square_part] * self._square_factor
         if self.reweights:
             of_squares = np.concatenate([of_squares, self._in_norms(of_parts[self._norm_part], x, floor)])
-        return Weights(
-            of_squares, slope, sum_by(self._kink_variable, of_parts[self._kink_part] * self._kink_factor, n)
-        )
+        if not len(self.with_kinks):
+            return Weights(of_squares, slope, np.zeros(n))
+        of_kinks = sum_by(self._kink_variable, of_parts[self._kink_part] * self._kink_factor, n)
+        return Weights(of_squares, slope, of_kinks)
 
     def expanded(self, weights: Weights) -> tuple[csr_array, Vector]:
         """The Hessian and the slope at zero, the kinks aside."""

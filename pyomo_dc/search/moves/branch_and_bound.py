@@ -104,6 +104,7 @@ class SpatialBranchAndBound(BranchAndBound):
     _WHEN_CLOSING, _CLOSING_RATE = 8.0, 0.6  # the factor on the share, and on the gap over one slice
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
+    _LONGER_WITH_NO_POINT = 2.5  # so that the heuristics of its root run to their end
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
     _EARLY_SLICES, _WHEN_EARLY = 6, 12.0  # about four seconds; what a user would wait for SCIP alone
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
@@ -141,11 +142,16 @@ class SpatialBranchAndBound(BranchAndBound):
     def _is_trying_early(self) -> bool:
         # Without bounds to branch on, a gap that starts wide stays so.
         has_a_box = np.isfinite(self.context.problem.box).all()
-        is_hopeless = self._slices > 1 and self._last_gap > 1 if has_a_box else self._last_gap >= 1
+        is_hopeless = (
+            self._slices > 1 and self._last_gap > 1 + DEFAULT_GAP if has_a_box else self._last_gap >= 1
+        )
         return self._is_small and self._slices < self._EARLY_SLICES and not is_hopeless
 
     def run(self, turn: Turn) -> None:
-        (self._seek_a_proof if self._is_trying_early else self._search)(self._next_slice())
+        if self._is_trying_early:
+            self._seek_a_proof(self._next_slice())
+        else:
+            self._search(self._next_slice() * (1.0 if self.context.pool.best else self._LONGER_WITH_NO_POINT))
 
     def _search(self, seconds: float) -> None:
         if not self._is_proving:

@@ -11,6 +11,7 @@ from pyomo_dc.search.moves.dives import Dive, InteriorDive, ProjectedDive
 from pyomo_dc.search.moves.envelope import EnvelopeDive, EnvelopeMilp
 from pyomo_dc.search.moves.exchange import Exchange
 from pyomo_dc.search.moves.frank_wolfe import FrankWolfe
+from pyomo_dc.search.moves.linear_rows import LinearRows
 from pyomo_dc.search.moves.local_solves import LocalSolves
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
 from pyomo_dc.search.moves.pieces import Multistart, Reseed, Swap
@@ -21,8 +22,8 @@ from pyomo_dc.search.moves.tabu import Clusters, Tabu
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    EnvelopeDive, ProjectedDive, Dive, FrankWolfe, InteriorDive, Restart, Cover, Clusters, Flip, Scatter,
-    Neighbourhood, EnvelopeMilp, SpatialBranchAndBound,
+    EnvelopeDive, LinearRows, ProjectedDive, EnvelopeMilp, Dive, FrankWolfe, SpatialBranchAndBound, Flip,
+    Restart, InteriorDive, Cover, Clusters, Scatter, Neighbourhood,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

@@ -1,5 +1,7 @@
 """From a point of the continuous relaxation to a whole point, for any kind of row."""
 
+import numpy as np
+
 from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected, tidied
@@ -25,7 +27,7 @@ _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's conti
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
-    A dive that outlasts its turn goes on at a higher pace: in its next turn or, with no point yet, at once.
+    A dive that outlasts its turn goes on in the next, at a higher pace; or at once, if a first point is near.
     """
 
     name = "dive"
@@ -49,7 +51,7 @@ class Dive(Move):
         while rounding.advance():
             if turn.is_overdue():
                 rounding.hurry()
-                if self.context.pool.best is not None:
+                if self.context.pool.best is not None or not rounding.goes_smoothly:
                     self._rounding = rounding
                     return
                 turn.renew()
@@ -127,8 +129,16 @@ class ProjectedDive(Dive):
             start = root.x
         return self._by_projections(start, box)
 
+    def _start(self) -> tuple[Vector, Box]:
+        """A product has no slope where its factors are zero, as they are with no start."""
+        problem, (start, box) = self.context.problem, super()._start()
+        is_unset = problem.continuous & problem.is_in_a_nonlinear_term & (start == problem.rounded(0 * start))
+        step = np.minimum(1.0, (problem.upper - problem.lower) / 2) * np.where(start < problem.upper, 1, -1)
+        return start if self._has_run else np.clip(start + is_unset * step, *box), box
+
     def _by_projections(self, start: Vector, box: Box) -> Rounding | None:
-        if (root := self._project(start, box, self._PROJECTIONS_AT_THE_ROOT)) is None:
+        """Nodes would only stall again below a root that did."""
+        if (root := self._project(start, box, self._PROJECTIONS_AT_THE_ROOT)) is None or root.shortfall:
             return None
         return Rounding(self.context, Node(root, box), self._project, self.context.rng.choice(self._PACES))
 
@@ -166,12 +176,13 @@ class InteriorDive(ProjectedDive):
         if (root := local_optimum(context, start, box, noise, **hints)) is None:
             return None
         root = self._shifted(turn, root, box)
-        if _has_curved_rows(context) and not (
-            self._has_run and context.rng.random() < self._CHANCE_OF_A_STEP
-        ):
-            return self._by_projections(root.x, box)
-        Dive._complete(self, turn, Node(root, box))
-        return None
+        takes_a_step = self._has_run and context.rng.random() < self._CHANCE_OF_A_STEP
+        rounding = (
+            None if takes_a_step or not _has_curved_rows(context) else self._by_projections(root.x, box)
+        )
+        if rounding is None:
+            self._complete(turn, Node(root, box))
+        return rounding
 
     def _shifted(self, turn: Turn, here: Fractional, box: Box) -> Fractional:
         context, rng = self.context, self.context.rng

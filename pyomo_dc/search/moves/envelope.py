@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector, intersection
-from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.backends.protocol import Request, Verdict
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
+from pyomo_dc.backends.highs import Highs
+from pyomo_dc.backends.protocol import Backend, Emphasis, Outcome, Request, Verdict
+from pyomo_dc.backends.scip import Scip
 from pyomo_dc.dc.envelopes import Envelopes
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum
@@ -22,10 +24,9 @@ from pyomo_dc.search.slp import Fractional
 from pyomo_dc.search.stretch import Stretch
 
 _HARMLESS_TERMS = 1000  # each gets a variable and about four rows, which must not dwarf the problem
-_LP_SECONDS = 2.0
+_ROOT_SECONDS, _NODE_SECONDS = 1.2, 0.3
 _SECONDS, _NODES, _GAP = 0.6, 100, 0.005
-_FIRST_SOLUTIONS = 2  # while there is no point; the first is often the trivial one
-_CHANCE_OF_THE_WHOLE = 0.5
+_CHANCE_NEAR_A_MISS = 0.3
 _RADII = (0.03, 1.0)  # times a variable's size
 _FIRST_FREED, _WHEN_SOLVED, _WHEN_NOT = 0.5, 1.3, 0.7  # the share of the integers, and factors on it
 _DEMANDED_GAIN = 1e-3  # relative
@@ -60,16 +61,16 @@ class EnvelopeDive(Dive):
         context = self.context
         noise = cost_noise(context, start)
 
-        def relax(x: Vector, box: Box) -> Fractional | None:
+        def relax(x: Vector, box: Box, seconds: float = _NODE_SECONDS) -> Fractional | None:
             if context.structure.is_conic:
-                return local_optimum(context, x, box, noise, seconds=context.seconds(_LP_SECONDS))
+                return local_optimum(context, x, box, noise, seconds=context.seconds(_ROOT_SECONDS))
             lp = context.solvers.envelopes
             lower, upper = intersection(lp.problem.padded_box(*box), lp.problem.box)
             cost = np.pad(noise, (0, len(lower) - len(noise)))
-            z = lp.solve(Request(cost, lower, np.maximum(lower, upper), context.seconds(_LP_SECONDS))).x
+            z = lp.solve(Request(cost, lower, np.maximum(lower, upper), context.seconds(seconds))).x
             return None if z is None else Fractional(np.clip(z[: len(x)], *box), math.nan, math.nan)
 
-        root = relax(start, box)
+        root = relax(start, box, _ROOT_SECONDS)
         return root and Rounding(context, Node(root, box), relax, context.rng.choice(self._PACES))
 
 
@@ -77,39 +78,47 @@ class EnvelopeMilp(Move):
     """Over a box around a good point, where envelopes are tight; with no point, over the whole box."""
 
     name = "envelope"
-    share = 1.0
+    urgency = 2.0
+    delay = 0.02
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._freed, self._stretch = _FIRST_FREED, Stretch(context.pool)
+        self._has_run = False
 
     def suits(self) -> bool:
         return _has_useful_envelopes(self.context) and not self.context.structure.is_convex
 
     def run(self, turn: Turn) -> None:
-        context, problem, best = self.context, self.context.problem, self.context.pool.best
-        is_whole = context.pool.leader is None or (
-            best is None and context.rng.random() < _CHANCE_OF_THE_WHOLE
+        pool, rng = self.context.pool, self.context.rng
+        may_be_local = self._has_run and pool.leader is not None and rng.random() < _CHANCE_NEAR_A_MISS
+        x = (self._locally() if pool.best or may_be_local else self._in_the_whole_box()).x
+        self._has_run = True
+        if x is not None:
+            complete(turn, x := x[: self.context.problem.size], x)
+
+    def _in_the_whole_box(self) -> Outcome:
+        """SCIP's root has more ways to a first point than HiGHS's."""
+        outcome = self._solve(Scip, Envelopes(self.context.problem).problem)
+        self._stretch.note(is_too_short=outcome.verdict is Verdict.LIMIT and outcome.x is None)
+        return outcome
+
+    def _locally(self) -> Outcome:
+        (lower, upper), best = self._near_a_good_point(), self.context.pool.best
+        relaxed = Envelopes(replace(self.context.problem, lower=lower, upper=upper)).problem
+        cutoff = math.inf if best is None else best.objective - _DEMANDED_GAIN * abs(best.objective)
+        outcome = self._solve(Highs, relaxed, cutoff)
+        self._freed = min(
+            self._freed * (_WHEN_NOT if outcome.verdict is Verdict.LIMIT else _WHEN_SOLVED), 1.0
         )
-        lower, upper = problem.box if is_whole else self._near_a_good_point()
-        relaxed = Envelopes(replace(problem, lower=lower, upper=upper)).problem
-        request = Request(
-            np.zeros(relaxed.size),
-            *relaxed.box,
-            context.seconds(_SECONDS) * self._stretch.factor,
-            nodes=round(_NODES * self._stretch.factor),
-            points=_FIRST_SOLUTIONS if best is None else None,
-            gap=_GAP,
-            cutoff=math.inf if best is None else best.objective - _DEMANDED_GAIN * abs(best.objective),
-        )
-        with closing(context.solvers.new_milp(relaxed, int(context.rng.integers(2**30)))) as milp:
-            outcome = milp.solve(request)
-        is_cut_short = outcome.verdict is Verdict.LIMIT
-        self._stretch.note(is_too_short=is_whole and is_cut_short and outcome.x is None)
-        if not is_whole:
-            self._freed = min(self._freed * (_WHEN_NOT if is_cut_short else _WHEN_SOLVED), 1.0)
-        if outcome.x is not None:
-            complete(turn, x := outcome.x[: problem.size], x)
+        return outcome
+
+    def _solve(self, kind: type[Backend], relaxed: Problem, cutoff: float = math.inf) -> Outcome:
+        context, stretch = self.context, 1.0 if self.context.pool.best else self._stretch.factor
+        seconds, nodes = context.seconds(_SECONDS) * stretch, round(_NODES * stretch)
+        request = Request(np.zeros(relaxed.size), *relaxed.box, seconds, nodes=nodes, gap=_GAP, cutoff=cutoff)
+        with closing(context.new_milp(kind, relaxed, Emphasis.SPEED)) as milp:
+            return milp.solve(request)
 
     def _near_a_good_point(self) -> Box:
         context, problem, base = self.context, self.context.problem, good_point(self.context)

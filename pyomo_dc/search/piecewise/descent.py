@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.arrays import Box, Vector, are_identical
 from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.points import gains
 from pyomo_dc.dc.active import Choice
@@ -50,7 +50,7 @@ def quick_descent(
             best = End(x, value) if value <= previous else best
             if best and (is_overdue() or 0 < _HOPELESS * (previous - value) < value - rival):
                 break
-            if best and not floor and tolerance >= ROUGH and np.array_equal(slopes, last_slopes):
+            if best and not floor and tolerance >= ROUGH and are_identical(slopes, last_slopes):
                 break  # the same model again
             if math.isfinite(previous) and not gains(previous, value, tolerance):
                 if floor <= tolerance or gains(value, rival, floor):

@@ -1,0 +1,53 @@
+"""The moves that are made for finding a first point, each on its own."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import solve, violation
+
+from pyomo_dc.search.moves.catalogue import NAMES
+
+
+def solve_with_only(moves, model, **options):
+    return solve(model, disabled_moves=[name for name in NAMES if name not in moves], **options)
+
+
+def blending(sources=5):
+    """No start, and every product has no slope at zero. Two sources at most may be open."""
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    quality, price = np.linspace(1, 3, sources).tolist(), rng.uniform(1, 3, sources).tolist()
+    m.flow, m.open = pyo.Var(range(sources), bounds=(0, 10)), pyo.Var(range(sources), domain=pyo.Binary)
+    m.total, m.quality = pyo.Var(bounds=(0, 20)), pyo.Var(bounds=(0, 3))
+    m.link = pyo.Constraint(range(sources), rule=lambda m, i: m.flow[i] <= 10 * m.open[i])
+    m.few = pyo.Constraint(expr=sum(m.open.values()) <= 2)
+    m.mass = pyo.Constraint(expr=m.total == sum(m.flow.values()))
+    m.blend = pyo.Constraint(expr=m.quality * m.total == sum(q * m.flow[i] for i, q in enumerate(quality)))
+    m.order = pyo.Constraint(expr=m.total * m.quality**2 == 60)
+    m.cost = pyo.Objective(expr=sum(p * m.flow[i] + m.open[i] for i, p in enumerate(price)))
+    return m
+
+
+@pytest.mark.parametrize("move", ["projection", "envelope-dive", "envelope", "interior"])
+def test_each_move_alone_reaches_the_optimum_of_a_blend(move):
+    m = blending()
+    pyo.SolverFactory("scip_direct").solve(reference := m.clone())
+    results = solve_with_only([move], m, max_iter=150)
+    assert pyo.value(m.cost) == pytest.approx(pyo.value(reference.cost), rel=1e-4)
+    assert violation(m) < 1e-6
+    assert {step.kind for step in results.history if step.improved} == {move}
+
+
+def test_the_linear_rows_get_a_search_of_their_own_once_a_dive_has_failed(monkeypatch):
+    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._complete", lambda *_: None)
+    m = blending()
+    results = solve_with_only(["envelope-dive", "linear-rows"], m, max_iter=20)
+    assert violation(m) < 1e-6
+    assert next(step.kind for step in results.history if step.feasible) == "linear-rows"
+
+
+def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
+    monkeypatch.setattr("pyomo_dc.search.move._TURN_SECONDS", 0.0)
+    m = blending(sources=12)
+    results = solve_with_only(["projection"], m, max_iter=30)
+    assert violation(m) < 1e-6
+    assert sum(step.feasible for step in results.history) > 3
