@@ -42,6 +42,7 @@ class Setup:
     keeps_far_bounds: Mask
     start: Vector
     points: Sequence[Vector] = ()  # from the attempt before
+    first_scale: tuple[Vector, Vector] | None = None  # the first attempt's start and units
 
 
 class _Misscaled(Exception):
@@ -65,6 +66,12 @@ class Attempt:
         structure = Structure(chain.problem)
         self.proof = Proof(chain, structure, meter, options.rel_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units, options)
+        if setup.first_scale is not None:
+            start, units = setup.first_scale
+            units = (
+                np.pad(units, (0, chain.problem.size - len(units)), constant_values=1.0) / self._scaling.units
+            )
+            task = replace(task, first_scale=(np.clip(chain.forward(start), *chain.problem.box), units))
         self.context = Context(task, structure, meter, history, self.proof)
         self._reviewed: Point | None = None
 
@@ -96,6 +103,7 @@ class Attempt:
             setup.keeps_far_bounds if keeps is None else setup.keeps_far_bounds | keeps,
             x if keeps is None else setup.start,
             [self.in_the_model(point) for point in pool.points],
+            setup.first_scale or (setup.start, self._scaling.units[: len(x)]),
         )
 
     def in_the_model(self, point: Point) -> Vector:

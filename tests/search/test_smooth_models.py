@@ -17,7 +17,8 @@ def test_a_small_model_does_not_use_up_its_time_limit():
     assert m.a.value == pytest.approx(np.roots([4, 0, -4, 0.3]).min(), abs=1e-5)
 
 
-def test_a_curve_fit_needs_no_start():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curve_fit_needs_no_start(seed):
     t = np.arange(-3, 8.0)
     y = 90 - 40 * np.exp(-0.3 * t) + np.cos(5 * t)
     m = pyo.ConcreteModel()
@@ -25,7 +26,7 @@ def test_a_curve_fit_needs_no_start():
     errors = (m.b[0] + m.b[1] * pyo.exp(m.b[2] * s) - v for s, v in zip(t.tolist(), y.tolist(), strict=True))
     m.cost = pyo.Objective(expr=sum(e**2 for e in errors))
     best = least_squares(lambda b: b[0] + b[1] * np.exp(b[2] * t) - y, [90, -40, -0.3])
-    assert solve(m, convex_only=True).problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-5)
+    assert solve(m, convex_only=True, seed=seed).problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-5)
 
 
 def test_charges_that_start_on_one_spot_form_an_octahedron():

@@ -168,7 +168,10 @@ class InteriorDive(ProjectedDive):
     _SHARE_OF_THE_FIRST_RUN = 0.25  # of the time that is left
 
     def suits(self) -> bool:
-        return Dive.suits(self) and not self.context.problem.is_linear
+        """The move `ipopt` has the smooth problems with no integer."""
+        context, problem = self.context, self.context.problem
+        is_left = problem.discrete.any() or context.has_pieces or context.structure.has_kinks
+        return bool(is_left) and Dive.suits(self) and not problem.is_linear
 
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context, noise = self.context, cost_noise(self.context, start)

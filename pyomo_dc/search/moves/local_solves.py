@@ -2,11 +2,13 @@
 
 import math
 from bisect import bisect_left
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Mask, Vector, intersection
+from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import closed, local_optimum, patient_run, tidied
@@ -14,7 +16,10 @@ from pyomo_dc.search.move import Move, Turn
 
 _SHARE_OF_THE_FIRST_RUN = 0.7  # of the time that is left
 _BRIEF_RUN = 50  # iterations; a small problem that takes more is mostly diverging
-_SAMPLES = 8  # of which the best is the next start: most random points of a curve fit overflow
+_BRIEF_RUNS_A_TURN = 8
+_CHANCE_OF_THE_FIRST_SCALE = 0.7
+_CHANCE_OF_FITTING, _FITTING_RUN = 0.7, 8  # iterations; a linear fit takes one
+_SAMPLES = 8  # for each start, since many random points of a curve fit overflow
 _LOG_REACH = (-2.0, 1.5)  # times a variable's size, along a missing bound
 _SMALL, _WHEN_SMALL = 30, 3.0  # free variables; and the factor on the share
 _SAME_OPTIMUM = 1e-5  # relative
@@ -46,11 +51,17 @@ class LocalSolves(Move):
         return self._is_small and runs >= _FEWEST_RUNS and found * (found + 1) < _UNSEEN * runs * (runs - 1)
 
     def run(self, turn: Turn) -> None:
+        for _ in range(_BRIEF_RUNS_A_TURN if self._is_small else 1):
+            self._run_once()
+            if turn.is_overdue():
+                break
+
+    def _run_once(self) -> None:
         context, start = self.context, self.context.task.start
         hints = {} if self._has_run else patient_run(context, _SHARE_OF_THE_FIRST_RUN)
         hints = {"iterations": _BRIEF_RUN} if self._is_small else hints
         if self._has_run or not math.isfinite(context.evaluate(start).objective):
-            start = self._random_start()
+            start = self._with_coefficients_fitted(self._random_start())
         self._has_run = True
         if (point := self._solve(start, **hints)) is None:
             return
@@ -80,19 +91,37 @@ class LocalSolves(Move):
         if place == len(self._optima) or self._optima[place] > point.objective + near:
             self._optima.insert(place, point.objective)
 
+    def _with_coefficients_fitted(self, x: Vector) -> Vector:
+        """In a + b·exp(c·t), the best a and b for this c: at random ones, their signs choose the valley."""
+        context, problem = self.context, self.context.problem
+        has_both = self._is_inner.any() and (problem.free & ~self._is_inner).any()
+        if not has_both or context.rng.random() >= _CHANCE_OF_FITTING:
+            return x
+        end = local_optimum(context, x, problem.box_fixing(self._is_inner, x), iterations=_FITTING_RUN)
+        return x if end is None else end.x
+
+    @cached_property
+    def _is_inner(self) -> Mask:
+        """The variables inside functions other than products and squares."""
+        graph, objective = self.context.problem.graph, self.context.problem.objective
+        inner = (
+            k for k in graph.reachable([objective]) if graph[k].op != "product" and graph[k].parameter != 2
+        )
+        return self.context.problem.mask(graph.nonlinear_variables([Form(nodes=dict.fromkeys(inner, 1.0))]))
+
     def _random_start(self) -> Vector:
+        """The lowest of a few samples would favour one sign, so any of the lower half will do."""
+        context = self.context
+        count, scale = 1 if context.problem.rows.nonlinear else _SAMPLES, context.task.first_scale
+        if scale is None or context.rng.random() >= _CHANCE_OF_THE_FIRST_SCALE:
+            scale = context.task.start, np.ones(context.problem.size)
+        samples = [self._sample(*scale) for _ in range(count)]
+        samples.sort(key=lambda x: context.evaluate(x).objective)
+        return samples[context.rng.integers(math.ceil(count / 2))]
+
+    def _sample(self, centre: Vector, unit: Vector) -> Vector:
         """Anywhere in the box; along a missing bound, at any sign and order of magnitude."""
-        problem, rng, centre = self.context.problem, self.context.rng, self.context.task.start
-        count = int(rng.choice([1, _SAMPLES])) if not problem.rows.nonlinear else 1
-        samples = []
-        for _ in range(count):
-            reach = (1 + np.abs(centre)) * 10 ** rng.uniform(*_LOG_REACH, rng.choice([1, problem.size]))
-            is_open = np.isinf(problem.upper - problem.lower)
-            lower, upper = (
-                np.maximum(problem.lower, centre - reach),
-                np.minimum(problem.upper, centre + reach),
-            )
-            samples.append(
-                rng.uniform(np.where(is_open, lower, problem.lower), np.where(is_open, upper, problem.upper))
-            )
-        return min(samples, key=lambda x: self.context.evaluate(x).objective)
+        problem, rng = self.context.problem, self.context.rng
+        reach = (unit + np.abs(centre)) * 10 ** rng.uniform(*_LOG_REACH, rng.choice([1, problem.size]))
+        reach = np.where(np.isinf(problem.upper - problem.lower), reach, np.inf)
+        return rng.uniform(*intersection(problem.box, (centre - reach, centre + reach)))
