@@ -143,7 +143,15 @@ def report(runs, best):
         print(f"| {name} |", " | ".join(f"{100 * gaps[name, solver]:.2f}" for solver in solvers), "|")
     columns = [np.array([gaps[name, solver] for name in names]) for solver in solvers]
     print("| mean |", " | ".join(f"{100 * column.mean():.2f}" for column in columns), "|")
-    print("| within 1% |", " | ".join(str((column <= 0.01).sum()) for column in columns), "|")
+    own = [[run for run in runs if run["solver"] == solver] for solver in solvers]
+    early = [np.mean([gap(run, best.get(run["name"], 0.0), 1.0) for run in some]) for some in own]
+    for label, cells in {
+        "mean after 1 s": (f"{100 * mean:.2f}" for mean in early),
+        "with a point": (sum(bool(run["trace"]) for run in some) for some in own),
+        "within 1%": ((column <= 0.01).sum() for column in columns),
+        "a point ahead of the first": ((column < columns[0] - 0.01).sum() for column in columns),
+    }.items():
+        print(f"| {label} |", " | ".join(map(str, cells)), "|")
 
 
 def plot(runs, best, limit, file):

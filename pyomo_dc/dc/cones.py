@@ -34,6 +34,8 @@ def as_a_cone(body: Form, limit: float, ranges: Ranges) -> Form | None:
 
 def with_norms(problem: Problem) -> Problem:
     """The same problem, whose nonlinear rows have only an upper side, with each cone as a convex function."""
+    if not problem.rows.nonlinear:
+        return problem
     rows, ranges = problem.rows, Ranges(graph := problem.graph.copy(), *problem.box)
     found = {
         i: cone for i in rows.nonlinear if (cone := as_a_cone(rows.body(i), float(rows.upper[i]), ranges))

@@ -62,15 +62,10 @@ class Structure:
     @cached_property
     def has_kinks(self) -> bool:
         """Of abs, max and the like, or of a norm that is to be small."""
-        problem, rows = self.problem, self.problem.rows
-        lowered = [k for k, weight in problem.objective.nodes.items() if weight > 0]
-        for i, form in rows.nonlinear.items():
-            lowered += [
-                k for k, w in form.nodes.items() if math.isfinite((rows.upper if w > 0 else rows.lower)[i])
-            ]
-        nodes = map(problem.graph.__getitem__, lowered)
-        has_norms = any(node.has_kink and not node.args[0].linear for node in nodes)
-        return has_norms or self.is_nonsmooth(*problem.nonlinear_forms)
+        graph, terms = self.problem.graph, [self.problem.objective, *(side.body for side in self.sides)]
+        roots = (graph[k] for form in terms for k, weight in form.nodes.items() if weight > 0)
+        has_norms = any(node.has_kink and not node.args[0].linear for node in roots)
+        return has_norms or self.is_nonsmooth(*self.problem.nonlinear_forms)
 
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""
@@ -112,14 +107,13 @@ class Structure:
         return replace(split, h=split.h - pieces.concave, terms=pieces.terms)
 
     def _sides(self, i: int) -> Iterator[Side]:
-        rows = self.problem.rows
+        rows, ranges = self.problem.rows, self.curvature.ranges
         body = self.curvature.rearranged(rows.body(i))
         shape = self.curvature.termwise(body)
+        may_be_a_cone = rows.lower[i] < rows.upper[i] and i not in self.declared
         for sign, limit in ((1, float(rows.upper[i])), (-1, -float(rows.lower[i]))):
             if math.isfinite(limit):
                 side = Side(i, body if sign > 0 else -body, limit, Shape.CONVEX in shape.times(sign))
-                may_be_a_cone = (
-                    not side.is_convex and rows.lower[i] < rows.upper[i] and i not in self.declared
-                )
-                is_a_cone = may_be_a_cone and as_a_cone(side.body, limit, self.curvature.ranges) is not None
-                yield side._replace(is_convex=True, is_a_cone=True) if is_a_cone else side
+                if may_be_a_cone and not side.is_convex and as_a_cone(side.body, limit, ranges):
+                    side = side._replace(is_convex=True, is_a_cone=True)
+                yield side

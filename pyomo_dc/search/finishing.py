@@ -70,17 +70,12 @@ class Finisher:
         start = x
         if origin is not None and context.rng.random() >= self._CHANCE_TO_START_AT_THE_STEP:
             start = np.where(problem.continuous, origin, x)
-        if (
-            context.pool.best is None
-            and context.structure.nonconvex_rows
-            and not self._is_linear_given_integers
-        ):
-            # LP steps follow the objective, and take long to show that the integers admit no point.
-            first = context.recorder.record(kind, closed(context, context.evaluate(start)), x)
-            if not first.is_feasible:
-                return _better(first, self._by_ipopt(kind, x))
+        if context.pool.best or self._is_linear_given_integers or not context.structure.nonconvex_rows:
+            return self._by_steps(kind, x, start)
+        # LP steps follow the objective, and take long to show that the integers admit no point.
+        if (first := self._by_projection(kind, start)).is_feasible:
             return _better(first, self._by_steps(kind, first.x, first.x))
-        return self._by_steps(kind, x, start)
+        return _better(first, self._by_ipopt(kind, x))
 
     def _by_steps(self, kind: str, x: Vector, other_start: Vector) -> Point | None:
         context = self._context
@@ -134,11 +129,14 @@ class Finisher:
 
     def _rescue(self, kind: str, x: Vector) -> Point | None:
         """Either the integers admit no point, or LP steps are too weak here. Past rescues tell which."""
-        if self._projections.is_worth_a_try():
-            point = self._context.recorder.record(kind, closed(self._context, self._context.evaluate(x)), x)
-            if self._projections.note(point):
-                return _better(point, self._polish(kind, point))
+        record = self._projections
+        if record.is_worth_a_try() and record.note(point := self._by_projection(kind, x)):
+            return _better(point, self._polish(kind, point))
         return self._by_ipopt(kind, x)
+
+    def _by_projection(self, kind: str, x: Vector) -> Point:
+        context = self._context
+        return context.recorder.record(kind, closed(context, context.evaluate(x)), x)
 
     def _by_ipopt(self, kind: str, x: Vector) -> Point | None:
         if not self._ipopt_runs.is_worth_a_try():

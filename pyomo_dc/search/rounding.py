@@ -60,9 +60,8 @@ class Rounding:
         share = max(self._pace, self._nodes / _MOST_NODES - _HURRIES_AFTER) * self._caution
         order = np.argsort(-certainty)[: 1 + int(share * len(part))]
         chosen, is_up = candidates[order], part[order] > self._threshold
-        if self._enter(chosen, is_up, is_last=share >= 1) or (
-            len(chosen) == 1 and self._enter(chosen, ~is_up)
-        ):
+        has_entered = self._enter(chosen, is_up, is_last=share >= 1)
+        if has_entered or (len(chosen) == 1 and self._enter(chosen, ~is_up)):
             self._caution = min(self._caution / _AFTER_A_FAILURE**0.5, 1.0)
         elif len(chosen) > 1:
             self._caution *= _AFTER_A_FAILURE
@@ -91,7 +90,8 @@ class Rounding:
         is_open = (lower[chosen] < x[chosen]) & (x[chosen] < upper[chosen])
         if not len(chosen := chosen[is_open]):
             return box
-        up, down = chosen[(is_up := is_up[is_open])], chosen[~is_up]
+        is_up = is_up[is_open]
+        up, down = chosen[is_up], chosen[~is_up]
         lower[up], upper[down] = np.ceil(x[up]), np.floor(x[down])
         if (narrower := self._context.propagator.tighten(lower, upper)) is not None:
             return narrower

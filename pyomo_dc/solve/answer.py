@@ -49,9 +49,8 @@ def _versions(
 ) -> Iterator[tuple[Vector, bool]]:
     """The point polished and as it is, the likelier first; each with whether it is a repair."""
     context, problem = attempt.context, compiled.problem
-    is_zero = attempt.chain.first(OrderedSets).zeros(attempt.chain.back_to(OrderedSets, point.x))[
-        : problem.size
-    ]
+    with_windows = attempt.chain.back_to(OrderedSets, point.x)
+    is_zero = attempt.chain.first(OrderedSets).zeros(with_windows)[: problem.size]
     x = np.where(is_zero, 0.0, problem.rounded(attempt.in_the_model(point)))
     polished = repaired(feasibility, x, is_zero, lambda: context.clock.remaining < -_OVERTIME_SECONDS)
     if polished is not x:

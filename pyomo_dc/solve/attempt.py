@@ -66,12 +66,7 @@ class Attempt:
         structure = Structure(chain.problem)
         self.proof = Proof(chain, structure, meter, options.rel_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units, options)
-        if setup.first_scale is not None:
-            start, units = setup.first_scale
-            units = (
-                np.pad(units, (0, chain.problem.size - len(units)), constant_values=1.0) / self._scaling.units
-            )
-            task = replace(task, first_scale=(np.clip(chain.forward(start), *chain.problem.box), units))
+        task = replace(task, first_scale=setup.first_scale and self._in_this_scale(*setup.first_scale))
         self.context = Context(task, structure, meter, history, self.proof)
         self._reviewed: Point | None = None
 
@@ -129,6 +124,11 @@ class Attempt:
             self._reviewed = leader
             if self._scales_shown_by(leader) is not None:
                 raise _Misscaled
+
+    def _in_this_scale(self, start: Vector, units: Vector) -> tuple[Vector, Vector]:
+        problem = self.chain.problem
+        units = np.pad(units, (0, problem.size - len(units)), constant_values=1.0)
+        return np.clip(self.chain.forward(start), *problem.box), units / self._scaling.units
 
     def _scales_shown_by(self, point: Point) -> Scales | None:
         scaled = replace(point, x=self.chain.back_to(Scaling, point.x))

@@ -156,7 +156,7 @@ class SpatialBranchAndBound(BranchAndBound):
     def _search(self, seconds: float) -> None:
         if not self._is_proving:
             self._seek_points(seconds)
-        if self._is_proving and not self._is_exhausted:
+        if self._is_proving:
             self._seek_a_proof(seconds)
 
     def _seek_points(self, seconds: float) -> None:

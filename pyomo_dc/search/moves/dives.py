@@ -24,6 +24,19 @@ _CHANCE_OF_A_FRESH_START = 0.3
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
 
 
+def _has_a_plain_relaxation(context: Context) -> bool:
+    """Binaries over linear rows, and cones, each have a better move."""
+    problem = context.problem
+    is_mixed = (problem.free & ~problem.binary).any() or problem.rows.nonlinear
+    return bool(is_mixed) and not context.structure.is_conic
+
+
+def _has_curved_rows(context: Context) -> bool:
+    problem = context.problem
+    is_curved = problem.rows.nonlinear and (problem.continuous & problem.is_in_a_nonlinear_term).any()
+    return bool(is_curved) and not context.structure.is_conic
+
+
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
@@ -39,9 +52,7 @@ class Dive(Move):
     _has_run, _rounding = False, None
 
     def suits(self) -> bool:
-        problem = self.context.problem
-        is_mixed = (problem.free & ~problem.binary).any() or problem.rows.nonlinear
-        return bool(is_mixed) and not self.context.structure.is_conic
+        return _has_a_plain_relaxation(self.context)
 
     def run(self, turn: Turn) -> None:
         rounding: Rounding | None = self._rounding or self._begin(turn, *self._start())
@@ -101,12 +112,6 @@ class Dive(Move):
             complete(turn, cautious_step(turn, x, node.box, pull * integrality_slope(context, x)), x, steps=1)
         else:
             complete(turn, x, x)
-
-
-def _has_curved_rows(context: Context) -> bool:
-    problem = context.problem
-    is_curved = problem.rows.nonlinear and (problem.continuous & problem.is_in_a_nonlinear_term).any()
-    return bool(is_curved) and not context.structure.is_conic
 
 
 class ProjectedDive(Dive):
@@ -171,7 +176,7 @@ class InteriorDive(ProjectedDive):
         """The move `ipopt` has the smooth problems with no integer."""
         context, problem = self.context, self.context.problem
         is_left = problem.discrete.any() or context.has_pieces or context.structure.has_kinks
-        return bool(is_left) and Dive.suits(self) and not problem.is_linear
+        return bool(is_left) and _has_a_plain_relaxation(context) and not problem.is_linear
 
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context, noise = self.context, cost_noise(self.context, start)
@@ -180,12 +185,10 @@ class InteriorDive(ProjectedDive):
             return None
         root = self._shifted(turn, root, box)
         takes_a_step = self._has_run and context.rng.random() < self._CHANCE_OF_A_STEP
-        rounding = (
-            None if takes_a_step or not _has_curved_rows(context) else self._by_projections(root.x, box)
-        )
-        if rounding is None:
-            self._complete(turn, Node(root, box))
-        return rounding
+        if not takes_a_step and _has_curved_rows(context) and (rounding := self._by_projections(root.x, box)):
+            return rounding
+        self._complete(turn, Node(root, box))
+        return None
 
     def _shifted(self, turn: Turn, here: Fractional, box: Box) -> Fractional:
         context, rng = self.context, self.context.rng

@@ -108,9 +108,8 @@ class EnvelopeMilp(Move):
         relaxed = Envelopes(replace(self.context.problem, lower=lower, upper=upper)).problem
         cutoff = math.inf if best is None else best.objective - _DEMANDED_GAIN * abs(best.objective)
         outcome = self._solve(Highs, relaxed, cutoff)
-        self._freed = min(
-            self._freed * (_WHEN_NOT if outcome.verdict is Verdict.LIMIT else _WHEN_SOLVED), 1.0
-        )
+        factor = _WHEN_NOT if outcome.verdict is Verdict.LIMIT else _WHEN_SOLVED
+        self._freed = min(factor * self._freed, 1.0)
         return outcome
 
     def _solve(self, kind: type[Backend], relaxed: Problem, cutoff: float = math.inf) -> Outcome:

@@ -76,9 +76,8 @@ class LocalSolves(Move):
         if end is None:
             return None
         point = tidied(context, end.x)
-        return context.recorder.record(
-            self.name, point if context.pool.best else closed(context, point), start
-        )
+        point = point if context.pool.best else closed(context, point)
+        return context.recorder.record(self.name, point, start)
 
     @property
     def _is_small(self) -> bool:
@@ -103,11 +102,10 @@ class LocalSolves(Move):
     @cached_property
     def _is_inner(self) -> Mask:
         """The variables inside functions other than products and squares."""
-        graph, objective = self.context.problem.graph, self.context.problem.objective
-        inner = (
-            k for k in graph.reachable([objective]) if graph[k].op != "product" and graph[k].parameter != 2
-        )
-        return self.context.problem.mask(graph.nonlinear_variables([Form(nodes=dict.fromkeys(inner, 1.0))]))
+        problem, graph = self.context.problem, self.context.problem.graph
+        nodes = graph.reachable([problem.objective])
+        inner = (k for k in nodes if graph[k].op != "product" and graph[k].parameter != 2)
+        return problem.mask(graph.nonlinear_variables([Form(nodes=dict.fromkeys(inner, 1.0))]))
 
     def _random_start(self) -> Vector:
         """The lowest of a few samples would favour one sign, so any of the lower half will do."""
