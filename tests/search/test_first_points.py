@@ -47,6 +47,7 @@ def test_the_linear_rows_get_a_search_of_their_own_once_a_dive_has_failed(monkey
 
 def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
     monkeypatch.setattr("pyomo_dc.search.move._TURN_SECONDS", 0.0)
+    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.goes_smoothly", False)
     m = blending(sources=12)
     results = solve_with_only(["projection"], m, max_iter=30)
     assert violation(m) < 1e-6

@@ -40,7 +40,7 @@ def _has_curved_rows(context: Context) -> bool:
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
-    A dive that outlasts its turn goes on in the next, at a higher pace; or at once, if a first point is near.
+    A dive that outlasts its turn goes on at a higher pace: at once if it goes smoothly, else in the next.
     """
 
     name = "dive"
@@ -62,7 +62,7 @@ class Dive(Move):
         while rounding.advance():
             if turn.is_overdue():
                 rounding.hurry()
-                if self.context.pool.best is not None or not rounding.goes_smoothly:
+                if not rounding.goes_smoothly:
                     self._rounding = rounding
                     return
                 turn.renew()
