@@ -33,7 +33,7 @@ class LocalSolves(Move):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._has_run, self._runs = False, 0
+        self._turns = self._runs = 0
         self._optima: list[float] = []  # distinct, and in order
 
     def suits(self) -> bool:
@@ -51,21 +51,29 @@ class LocalSolves(Move):
         return self._is_small and runs >= _FEWEST_RUNS and found * (found + 1) < _UNSEEN * runs * (runs - 1)
 
     def run(self, turn: Turn) -> None:
-        for _ in range(_BRIEF_RUNS_A_TURN if self._is_small else 1):
-            self._run_once()
+        """On a small problem the patient run waits for a turn of brief ones, as it may diverge for long."""
+        self._turns += 1
+        if self._turns == (2 if self._is_small else 1):
+            self._run_from(self._given_start(), **patient_run(self.context, _SHARE_OF_THE_FIRST_RUN))
+        elif not self._is_small:
+            self._run_from(self._new_start())
+        for count in range(_BRIEF_RUNS_A_TURN if self._is_small else 0):
+            is_first = self._turns == 1 and not count
+            self._run_from(self._given_start() if is_first else self._new_start(), iterations=_BRIEF_RUN)
             if turn.is_overdue():
                 break
 
-    def _run_once(self) -> None:
-        context, start = self.context, self.context.task.start
-        hints = {} if self._has_run else patient_run(context, _SHARE_OF_THE_FIRST_RUN)
-        hints = {"iterations": _BRIEF_RUN} if self._is_small else hints
-        if self._has_run or not math.isfinite(context.evaluate(start).objective):
-            start = self._with_coefficients_fitted(self._random_start())
-        self._has_run = True
+    def _given_start(self) -> Vector:
+        start = self.context.task.start
+        return start if math.isfinite(self.context.evaluate(start).objective) else self._new_start()
+
+    def _new_start(self) -> Vector:
+        return self._with_coefficients_fitted(self._random_start())
+
+    def _run_from(self, start: Vector, **hints: Any) -> None:
         if (point := self._solve(start, **hints)) is None:
             return
-        if point is context.pool.best and self._is_small:  # the brief run may not have converged
+        if point is self.context.pool.best and self._is_small:  # a brief run may not have converged
             point = self._solve(point.x, iterations=2 * _BRIEF_RUN, is_warm=True) or point
         if point.is_feasible:
             self._count(point)
