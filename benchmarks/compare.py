@@ -10,7 +10,6 @@ without it, the best value of the run stands in. Each solve gets its own process
 import argparse
 import csv
 import json
-import math
 import os
 import queue
 import subprocess
@@ -62,7 +61,7 @@ def run_bonmin(model, nl_file, limit, _settings):
     if abs(float(answer["f"])) >= 1e50:
         return []
     sense = next(model.component_data_objects(pyo.Objective, active=True)).sense
-    return [(time.perf_counter() - started, sense * float(answer["f"]), "")]
+    return [(min(time.perf_counter() - started, limit), sense * float(answer["f"]), "")]
 
 
 SOLVERS = {
@@ -113,7 +112,7 @@ def launch(file, solver, limit, cores):
     return run
 
 
-def gap(run, best, seconds=math.inf):
+def gap(run, best, seconds):
     """|found − best| / max(|found|, |best|), at most 1, and 1 with no point."""
     found = [run["sense"] * value for at, value, _ in run["trace"] if at <= seconds]
     if not found:
@@ -134,9 +133,10 @@ def best_values(runs, file):
     return best
 
 
-def report(runs, best):
+def report(runs, best, limit):
+    """As in the plot, a point counts only if it came within the limit."""
     solvers = list(dict.fromkeys(run["solver"] for run in runs))
-    gaps = {(run["name"], run["solver"]): gap(run, best.get(run["name"], 0.0)) for run in runs}
+    gaps = {(run["name"], run["solver"]): gap(run, best.get(run["name"], 0.0), limit) for run in runs}
     print("| gap, % |", " | ".join(solvers), "|\n" + "|---" * (len(solvers) + 1) + "|")
     names = list(dict.fromkeys(run["name"] for run in runs))
     for name in names:
@@ -147,7 +147,7 @@ def report(runs, best):
     early = [np.mean([gap(run, best.get(run["name"], 0.0), 1.0) for run in some]) for some in own]
     for label, cells in {
         "mean after 1 s": (f"{100 * mean:.2f}" for mean in early),
-        "with a point": (sum(bool(run["trace"]) for run in some) for some in own),
+        "with a point": (sum(any(at <= limit for at, *_ in run["trace"]) for run in some) for some in own),
         "within 1%": ((column <= 0.01).sum() for column in columns),
         "a point ahead of the first": ((column < columns[0] - 0.01).sum() for column in columns),
     }.items():
@@ -189,7 +189,7 @@ def main():
     if args.out:
         args.out.write_text("".join(json.dumps(run) + "\n" for run in runs))
     best = best_values(runs, args.best)
-    report(runs, best)
+    report(runs, best, args.limit)
     if args.plot:
         plot(runs, best, args.limit, args.plot)
 
