@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy  # which loads scipy.special on first use
 
 from pyomo_dc.algebra.interval import EPSILON, INF, NONNEGATIVE, REALS, Interval
 
@@ -90,12 +90,17 @@ def _of_either_sign(size: Interval, t: Interval) -> Interval:
     return -size if t.upper < size.lower or t.sign < 0 else Interval(-size.upper, size.upper)
 
 
+def _expit(t: float) -> float:
+    return scipy.special.expit(t)
+
+
 def _sigmoid_slope(t: Interval) -> Interval:
-    return _monotone(lambda size: expit(size) * expit(-size))(abs(t))
+    return _monotone(lambda size: _expit(size) * _expit(-size))(abs(t))
 
 
 _sin, _cos = _wave(math.sin, math.pi / 2), _wave(math.cos, 0.0)
-_exp, _sinh, _tanh, _sigmoid = map(_monotone, (np.exp, np.sinh, np.tanh, expit))
+_exp, _sinh, _tanh = map(_monotone, (np.exp, np.sinh, np.tanh))
+_sigmoid = _monotone(_expit)
 _RIGHT_ANGLES = Interval(-math.pi / 2, math.pi / 2)
 _FROM_ONE = Interval(1.0, INF)
 
@@ -166,7 +171,7 @@ UNIVARIATES = {
         _sigmoid,
         _sigmoid_slope,
         lambda t: -_tanh(0.5 * t) * _sigmoid_slope(t),
-        _inverse(logit, Interval(0.0, 1.0)),
+        _inverse(lambda value: scipy.special.logit(value), Interval(0.0, 1.0)),
     ),
     "log1pexp": Univariate(
         _monotone(lambda t: np.logaddexp(0, t)),

@@ -1,5 +1,6 @@
 """The command from start to end: read, solve, report."""
 
+import gc
 import sys
 import time
 import traceback
@@ -28,8 +29,10 @@ class _Exit(IntEnum):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # Start-up was all computing, so this thread's clock has its length.
-    start_up = time.thread_time() if argv is None else 0.0
+    start_up = 0.0
+    if argv is None:  # the process is the command's own
+        gc.freeze()  # or its exit would take the modules apart, object by object
+        start_up = time.thread_time()  # it was all computing
     started = time.monotonic() - start_up
     try:
         return _run(parse_arguments(sys.argv[1:] if argv is None else argv), started, start_up)

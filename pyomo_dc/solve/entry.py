@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.runtime.imports import importing_quickly
 from pyomo_dc.search.history import Step
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.report import Report
@@ -14,7 +15,7 @@ def solve(
 ) -> Report:
     """The caller has already `spent` this many seconds of the time limit."""
     clock = Clock.start(options.time_limit).keeping_back(spent)
-    # Imported here, so that importing the package does not load the solvers.
-    from pyomo_dc.solve.run import run
+    with importing_quickly():  # here, so that importing the package does not load the solvers
+        from pyomo_dc.solve.run import run
 
     return run(model, options, clock, on_step)

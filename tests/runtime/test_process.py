@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 
+import pytest
 from support import small_model, solve
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -26,11 +27,24 @@ def test_a_solve_puts_the_threads_and_the_collector_back():
 def test_unused_parts_of_scipy_wait_until_pyomo_asks_for_them():
     script = """
 import sys, pyomo_dc
-assert "scipy.stats" not in sys.modules
+import pyomo_dc.solve.run
+assert not {"scipy.stats", "scipy.special"} & set(sys.modules)
 from pyomo.common.dependencies import scipy
 print(scipy.stats.norm.cdf(0))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "0.5\n"
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_importing_leaves_the_collector_as_it_was(collects):
+    script = f"""
+import gc
+gc.enable() if {collects} else gc.disable()
+import pyomo_dc
+print(gc.isenabled(), gc.get_freeze_count())
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert printed == f"{collects} 0\n"
 
 
 def scips_lock_is_held():

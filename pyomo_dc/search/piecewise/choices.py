@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import expit, softmax
+import scipy  # which loads scipy.special on first use
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.layers import Layer
@@ -37,8 +37,8 @@ def _softened(level: float) -> Choice:
             return layer.slopes(args)
         mu = level * _margin(layer, args)
         if layer.node.op == "sum_largest":
-            return expit((args - _threshold(layer, args)) / mu)
-        return np.tanh(args / mu) if layer.node.op == "abs" else softmax(args / mu, axis=0)
+            return scipy.special.expit((args - _threshold(layer, args)) / mu)
+        return np.tanh(args / mu) if layer.node.op == "abs" else scipy.special.softmax(args / mu, axis=0)
 
     return choice
 
