@@ -21,6 +21,8 @@ _WORKABLE_TERM = (2.0**-7, 2.0**10)  # for the smallest term of a row
 _RAISED_COEFFICIENT, _LARGEST_COEFFICIENT = 2.0**10, 2.0**23
 _LARGEST_RAISED = 1e9  # for any other coefficient, and for a cost
 _LEAST_COST, _LARGEST_COST = 1e-4, 1e7  # costs that matter are raised to the first, within the second
+# In a large model the estimates of some sizes are several bits too low, and of a few up to twelve.
+_PLAUSIBLY_WORKABLE, _FEW, _LEAST_MISJUDGED = 2.0**-8, 0.1, 2.0**-12
 _RESOLUTION = 1e-9  # relative: what bound propagation and shifting can leave of a zero
 
 
@@ -34,8 +36,7 @@ class Scaling(Reduction):
         # An integer's unit says nothing of its size, for which the geometric middle of its range stands in.
         middle = np.sqrt(finite(problem.upper - problem.lower)) * problem.integer
         self.scales = scales = replace(scales, magnitude=np.maximum(scales.magnitude, middle))
-        is_workable = problem.integer | is_within(scales.magnitude, WORKABLE_VARIABLE)
-        self.units = np.where(is_workable, 1.0, power_of_two(scales.magnitude / TARGET))
+        self.units = _units(problem, scales.magnitude)
         rewriter = Rewriter(problem, scales, self.units, clock)
         lower, upper = self.forward(problem.lower), self.forward(problem.upper)
 
@@ -73,6 +74,15 @@ class Scaling(Reduction):
         return rows.with_nonlinear_parts(
             {i: rewriter(form) for i, form in rows.nonlinear.items()}, matrix.shape[1]
         )
+
+
+def _units(problem: Problem, magnitude: Vector) -> Vector:
+    """Where nearly all sizes look workable, the few that look small are likelier to be misjudged."""
+    is_doubtful = magnitude[problem.continuous] < _PLAUSIBLY_WORKABLE
+    is_sound = is_doubtful.sum() < _FEW * len(is_doubtful)
+    least = _LEAST_MISJUDGED if is_sound else WORKABLE_VARIABLE[0]
+    is_workable = problem.integer | is_within(magnitude, (least, WORKABLE_VARIABLE[1]))
+    return np.where(is_workable, 1.0, power_of_two(magnitude / TARGET))
 
 
 def _objective_factor(objective: Form, widths: Vector, largest_unit: float) -> float:

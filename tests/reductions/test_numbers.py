@@ -67,6 +67,16 @@ def test_a_tidy_problem_keeps_its_units():
     assert {*scaling.units, *scaling.row_factors, scaling.objective_factor} == {1}
 
 
+@pytest.mark.parametrize(
+    ("tidy", "size", "is_kept"), [(30, 1e-3, True), (30, 1e-5, False), (2, 1e-3, False), (0, 0.02, True)]
+)
+def test_a_small_variable_keeps_its_unit_only_if_it_is_a_mild_exception(tidy, size, is_kept):
+    m = model_with(small=(0, size))
+    m.x = pyo.Var(range(tidy), bounds=(0, 1))
+    m.row = pyo.Constraint(expr=m.small / size + sum(m.x.values()) <= 1)
+    assert ({*Scaling(*problem_and_scales(m)).units} == {1}) is is_kept
+
+
 def test_a_far_product_is_multiplied_out_only_after_the_shift():
     m = model_with(x=(1e8 - 1, 1e8 + 1, pyo.Integers), y=(1e8 - 1, 1e8 + 1))
     m.cost = pyo.Objective(expr=(m.x - 1e8) * (m.y - 1e8))
