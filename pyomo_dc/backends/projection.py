@@ -117,6 +117,7 @@ class Projection(Backend):
         matrix = csr_array(
             hstack([slopes[needed][:, free], eye_array(len(lower), format="csr")[:, is_soft]], format="csr")
         )
+        matrix.eliminate_zeros()  # such as a product leaves where its other factor is zero
         moves, is_equal = eye_array(len(least), matrix.shape[1], format="csr"), lower == upper
         parts = [
             (matrix, upper, is_equal),
@@ -144,7 +145,7 @@ class Projection(Backend):
     def _settings(self) -> "clarabel.DefaultSettings":
         """The next step corrects this one, so refining it would be wasted."""
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
+        settings.verbose, settings.direct_solve_method = False, "qdldl"  # on one thread, "faer" is slower
         settings.iterative_refinement_enable, settings.max_iter = False, _QP_ITERATIONS
         settings.time_limit = max(self._stop_at - time.monotonic(), 1e-3)
         return settings
