@@ -10,6 +10,7 @@ from pyomo_dc.search.context import Context
 from pyomo_dc.search.finishing import Finisher
 
 _TURN_SECONDS = 0.5  # short enough that every move runs within a few seconds
+_MOST_SHARE_OF_THE_LIMIT = 0.25  # for one turn, however often it is renewed
 
 
 @dataclass
@@ -20,12 +21,16 @@ class Turn:
     finisher: Finisher
     name: str
     ends_at: float = field(init=False)  # on the clock
+    _latest_end: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self.renew()
+        clock, seconds = self.context.clock, self.context.seconds(_TURN_SECONDS)
+        self.ends_at = clock.elapsed + seconds
+        self._latest_end = clock.elapsed + max(seconds, _MOST_SHARE_OF_THE_LIMIT * clock.limit)
 
     def renew(self) -> None:
-        self.ends_at = self.context.clock.elapsed + self.context.seconds(_TURN_SECONDS)
+        """For a move that is getting somewhere."""
+        self.ends_at = min(self.context.clock.elapsed + self.context.seconds(_TURN_SECONDS), self._latest_end)
 
     def is_overdue(self) -> bool:
         """Whether to skip optional work, and let other moves have a turn."""

@@ -11,6 +11,8 @@ from pyomo_dc.search.move import Move, Turn
 _LEAST_TURN_SECONDS = 0.001  # so that a move which does nothing still gives way
 _SIZE_FOR_FULL_DELAY = 100  # free variables; on fewer, every move is cheap
 _GAIN = 1e-4  # relative: less is a local solver's last digits, not a better point
+# After such a gain a quick move goes again at once, as a round of all moves can take the whole time limit.
+_GAIN_FOR_A_REFUND, _REFUND_SECONDS = 0.01, 1.0
 _REWARD_FOR_VARIETY = 0.1  # of a gain's, for a new point in the pool or a nearer miss
 _RIVALS_LOSS = 0.15  # of their credit at each gain, so that the latest gains count most
 _CREDIT_HALF_LIFE = 1.5  # seconds of the move's own time
@@ -55,9 +57,10 @@ class Scheduler:
         if _has_gained(self._milestone, pool.best):  # by this turn, by a worker, or bit by bit
             self._milestone, self._spent_at_last_gain = pool.best, self._spent
         adds_variety = pool.admissions > admissions or (pool.best is None and pool.leader is not leader)
-        self._reward(
-            account, seconds, 1.0 if _has_gained(best, pool.best) else _REWARD_FOR_VARIETY * adds_variety
-        )
+        reward = 1.0 if _has_gained(best, pool.best) else _REWARD_FOR_VARIETY * adds_variety
+        if best is not None and _has_gained(best, pool.best, _GAIN_FOR_A_REFUND):
+            seconds = max(seconds - context.seconds(_REFUND_SECONDS), 0.0)
+        self._reward(account, seconds, reward)
         return True
 
     @property
@@ -106,7 +109,7 @@ class Scheduler:
         account.used += seconds / (account.move.present_share() * (1 + _SHARE_PER_CREDIT * account.credit))
 
 
-def _has_gained(before: Point | None, after: Point | None) -> bool:
+def _has_gained(before: Point | None, after: Point | None, share: float = _GAIN) -> bool:
     if before is None or after is None:
         return after is not None
-    return gains(before.objective, after.objective, _GAIN)
+    return gains(before.objective, after.objective, share)
