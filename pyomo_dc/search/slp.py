@@ -80,7 +80,7 @@ class SequentialLP:
                 penalty = Penalty(natural_tau(program, x, tangent) * factor, _TAU_GROWTH)
             tangent = tangent._replace(y=tangent.y - bias)
             step = self._step(x, tangent, penalty.tau, region)
-            if step is None and reached is None:
+            if step is None and reached is None and radius < _RADIUS_TO_REACH_THE_ROWS:
                 step = self._step(x, tangent, penalty.tau, self._region(x, box, _RADIUS_TO_REACH_THE_ROWS))
             if step is None:
                 break

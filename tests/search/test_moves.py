@@ -125,6 +125,18 @@ def test_the_kernel_keeps_its_gradient_and_returns_a_feasible_point(build):
     assert ((problem.rows.lower <= values) & (values <= problem.rows.upper)).all()
 
 
+@pytest.mark.parametrize(
+    "kind", [VectorisedWalk, pytest.param(compiled.CompiledWalk, marks=needs_the_kernel)]
+)
+def test_on_a_plateau_the_walk_moves_every_variable_before_any_twice(kind):
+    m, x = quadratic(40)
+    m.cost.expr = sum(v * v - v for v in x)  # zero at every whole point
+    model = local_model.integer_model(compile_model(m).problem)
+    walk = kind(model, model.upper.copy(), np.random.default_rng(0))
+    walk.run(40, 1.0, Meter(Clock.start()), is_overdue=bool)
+    assert walk.z.tolist() == [0] * 40
+
+
 def test_a_missing_kernel_is_mentioned_once(monkeypatch, caplog):
     monkeypatch.setattr(compiled.importlib.util, "find_spec", lambda name: None)
     monkeypatch.setattr(tabu, "kernel", functools.cache(compiled.kernel.__wrapped__))
@@ -216,3 +228,16 @@ def test_toggle_closes_idle_plants_in_batches_and_exchanges_within_a_choice():
     results = solve_with_only("toggle", m, max_iter=150)
     assert pyo.value(m.cost) == pytest.approx(1)
     assert sum(step.improved for step in results.history) < 40
+
+
+def test_toggle_swaps_a_plant_that_is_needed_for_a_cheaper_one():
+    """Closing the one open plant leaves no point, and so does opening a second."""
+    m = pyo.ConcreteModel()
+    m.on = pyo.Var(range(4), domain=pyo.Binary, initialize=lambda m, i: int(i == 3))
+    m.made = pyo.Var(range(4), bounds=(0, 1), initialize=lambda m, i: int(i == 3))
+    m.link = pyo.Constraint(range(4), rule=lambda m, i: m.made[i] <= m.on[i])
+    m.demand = pyo.Constraint(expr=sum(m.made.values()) == 1)
+    m.staff = pyo.Constraint(expr=sum(m.on[i] + (1 + i / 10) * m.made[i] for i in m.on) <= 2.5)
+    m.cost = pyo.Objective(expr=sum((10 + i) * m.on[i] for i in m.on))
+    solve_with_only("toggle", m, max_iter=30)
+    assert pyo.value(m.cost) == pytest.approx(10)

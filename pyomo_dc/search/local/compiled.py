@@ -59,7 +59,7 @@ class _Walk(_Struct):
         *_fields(ctypes.c_double, "value best_value target rounding work"),
         *_fields(ctypes.c_double, "price lowest_price highest_price"),
         *_fields(ctypes.c_double, "when_feasible when_promising when_unpromising"),
-        *_fields(ctypes.c_double, "weight_growth tenure brief_tenure"),
+        *_fields(ctypes.c_double, "weight_growth tenure brief_tenure ageing"),
         *_fields(ctypes.c_void_p, "z best lower upper gradient half_diagonal own_cost cost"),
         *_fields(ctypes.c_void_p, "dense_hessian strongest dense_rows group_weight slot_weight joint_costs"),
         *_fields(ctypes.c_void_p, "free_again group holder priced_holder slot table trades"),
@@ -103,12 +103,13 @@ class CompiledWalk(walk.Walk):
         if model not in _constants:
             _constants[model] = _of_the_model(model)
         constants, rows, slots = _constants[model]
-        shared = "value target price highest_price weight_growth tenure brief_tenure is_permutation"
-        shared += " z gradient half_diagonal own_cost holder"
+        shared = "value target price highest_price weight_growth tenure brief_tenure ageing is_permutation"
+        shared += " z gradient half_diagonal holder"
         return _Walk().fill(
             **constants,
             **{name: getattr(self, name) for name in shared.split()},
             random=int(self.rng.integers(1, 2**63)),
+            own_cost=self.own_cost + self.tie_breaks,
             best=best,
             best_value=np.inf,
             cost=np.zeros(2 * n),

@@ -30,7 +30,7 @@ typedef struct {
     uint64_t random;
     double value, best_value, target, rounding, work;
     double price, lowest_price, highest_price, when_feasible, when_promising, when_unpromising;
-    double weight_growth, tenure, brief_tenure;
+    double weight_growth, tenure, brief_tenure, ageing;
     double *z, *best, *lower, *upper, *gradient, *half_diagonal;
     double *own_cost, *cost; /* by step; infinite where a bound blocks it */
     double *dense_hessian, *strongest, *dense_rows, *group_weight, *slot_weight, *joint_costs;
@@ -267,8 +267,9 @@ static void take(Walk *w, Index step, double draw) {
     w->z[j] += direction;
     for (Index e = w->hessian.start[j]; e < w->hessian.start[j + 1]; e++)
         w->gradient[w->hessian.index[e]] += direction * w->hessian.value[e];
-    w->own_cost[j] = w->z[j] < w->upper[j] ? w->half_diagonal[j] : INFINITY;
-    w->own_cost[j + n] = w->z[j] > w->lower[j] ? w->half_diagonal[j] : INFINITY;
+    double own_cost = w->half_diagonal[j] + w->ageing * (double)(w->iteration + 1);
+    w->own_cost[j] = w->z[j] < w->upper[j] ? own_cost : INFINITY;
+    w->own_cost[j + n] = w->z[j] > w->lower[j] ? own_cost : INFINITY;
     if (joins_a_group && w->is_one_hot) w->holder[w->group[j]] = j;
     shift(&w->rows, j, direction);
     if (w->slots.count) shift(&w->slots, j, direction);

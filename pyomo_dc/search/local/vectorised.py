@@ -80,12 +80,14 @@ class VectorisedWalk(Walk):
                 is_promising = value < min(best_value, self.target) - ROUNDING
                 factor, record = WHEN_PROMISING if is_promising else WHEN_UNPROMISING, -math.inf
             self.price = min(max(factor * self.price, LOWEST_PRICE), self.highest_price)
+            gain = gain + self.tie_breaks
             self._gain = gain.ravel()
             for penalty in self._penalties:
                 gain = gain + self.price * penalty.change
             tabu = np.where(self._free_again > iteration, _FORBIDDEN, 0.0)
             for step in self._choose(gain.ravel(), tabu, record):
                 self._take(step)
+                self.tie_breaks[step % self._n] = self.ageing * (iteration + 1)
                 is_brief = step < self._n and self.model.groups.row[step] >= 0
                 self._free_again[(step + self._n) % (2 * self._n)] = iteration + 1 + tenure[int(is_brief)]
         return self.z if best is None else best

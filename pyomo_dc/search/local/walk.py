@@ -17,6 +17,7 @@ LOWEST_PRICE, _LEAST_FIRST_PRICE, _MOST_PRICE_GROWTH = 1e-6, 1e-3, 100.0
 # Each walk draws its own settings, since no one value suits all problems.
 _LOG_WEIGHT_GROWTH = (-1.0, 0.3)
 _LEAST_TENURE, _LOG_TENURE_A_VARIABLE = 3.0, (-1.8, -0.7)
+_AGEING = 1e-12  # of the price, for each iteration: of equal steps, the one that has rested longest wins
 _BRIEF_TENURE = 0.2  # of the usual one: holding a group's new choice for long would freeze the group
 
 
@@ -42,6 +43,8 @@ class Walk(ABC):
         self.weight_growth = 10 ** rng.uniform(*_LOG_WEIGHT_GROWTH)
         self.price = float(np.abs(self.gradient).mean()) + _LEAST_FIRST_PRICE
         self.highest_price = _MOST_PRICE_GROWTH * self.price
+        self.ageing = _AGEING * self.price
+        self.tie_breaks = self.ageing * rng.random(model.size)
         self.tenure = _LEAST_TENURE + model.size * 10 ** rng.uniform(*_LOG_TENURE_A_VARIABLE)
         self.brief_tenure = min(_BRIEF_TENURE * self.tenure, _LEAST_TENURE)
 

@@ -27,26 +27,27 @@ def _scores(context: Context, base: Point) -> Vector:
     problem, rng, points = context.problem, context.rng, context.pool.points
     if not base.is_feasible:
         is_violated = context.evaluate.feasibility.violations(base.x, every_row=True) > TOLERANCE
-        return _spread(context, context.incidence.T @ (is_violated * rng.random(len(is_violated))))
+        return spread(context, context.incidence.T @ (is_violated * rng.random(len(is_violated))))
     if problem.continuous.any() and rng.random() < _CHANCE_OF_RINS:
         slp = context.solvers.slp
         if relaxed := slp.descend(base.x, problem.box, rng, steps=_RINS_STEPS, radius=_RINS_RADIUS):
-            return _spread(context, np.where(problem.discrete, np.abs(relaxed.x - base.x), 0.0))
+            return spread(context, np.where(problem.discrete, np.abs(relaxed.x - base.x), 0.0))
     if len(points) > 1 and rng.random() < _CHANCE_OF_CROSSOVER:
-        return _spread(context, (problem.discrete & (points[rng.integers(len(points))].x != base.x)) * 1.0)
+        return spread(context, (problem.discrete & (points[rng.integers(len(points))].x != base.x)) * 1.0)
     is_in_use = problem.discrete & (base.x != problem.lower)
     if problem.discrete.any() and rng.random() < _CHANCE_OF_SEEDS:
         candidates = np.flatnonzero(is_in_use if is_in_use.any() else problem.discrete)
         seeds = rng.choice(candidates, 1 + rng.integers(_MOST_SEEDS))
-        return _spread(context, problem.mask(set(seeds.tolist())).astype(float))
+        return spread(context, problem.mask(set(seeds.tolist())).astype(float))
     return 1.0 + is_in_use
 
 
-def _spread(context: Context, weights: Vector) -> Vector:
+def spread(context: Context, weights: Vector) -> Vector:
     """Where a short random walk between variables that share a row goes from `weights`."""
-    incidence, total = context.incidence, weights
-    row_sizes, degrees = np.maximum(incidence.sum(axis=1), 1), np.maximum(incidence.sum(axis=0), 1)
+    incidence, transposed, total = context.incidence, context.incidence.T, weights
+    row_sizes = np.maximum(incidence @ np.ones(len(weights)), 1)
+    degrees = np.maximum(transposed @ np.ones(len(row_sizes)), 1)
     for _ in range(_WALK_STEPS):
-        weights = _WALK_DECAY * (incidence.T @ (incidence @ (weights / degrees) / row_sizes))
+        weights = _WALK_DECAY * (transposed @ (incidence @ (weights / degrees) / row_sizes))
         total = total + weights
     return total

@@ -9,6 +9,7 @@ from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE, Rows
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.move import Move, Turn
+from pyomo_dc.search.moves.selection import spread
 from pyomo_dc.search.sampling import good_point
 
 _MOST_LOSSES, _CLEAR_GAIN = 20, 1e-4  # so many trials without such a relative gain end a turn
@@ -19,6 +20,7 @@ _SECONDS_A_DRAW = 5e-4  # for the meter
 _ODDS_OF_A_SAVING = 4.0  # of a step that lowers the objective while nothing else moves, if it is typical
 _HARMLESS = 0.05  # of the harm that a typical saving does to the rows; less raises the odds no further
 _ODDS_AFTER_A_LOSS, _ODDS_AFTER_NO_POINT, _RECOVERY = 0.3, 0.1, 0.1  # the last is in a pass over all
+_CHANCE_OF_A_SWAP = 0.5  # for a single step: one plant can often close only if another opens
 _MOST_REPAIRS = 4  # for each step; enough to exchange two assignments
 _LEAST_SHARE, _MEMORY = 0.1, 0.85  # the share follows how often recent trials were feasible
 
@@ -112,13 +114,24 @@ class Toggle(Move):
             context.meter.charge(_SECONDS_A_DRAW)
             # The largest of these keys are a draw without replacement, in proportion to the odds.
             keys = odds / context.rng.exponential(size=odds.shape)
-            stepped = _stepped(base, np.argsort(-keys, axis=None)[: min(self._count, np.count_nonzero(odds))])
-            x = self._repaired(stepped, base)
+            steps = np.argsort(-keys, axis=None)[: min(self._count, np.count_nonzero(odds))]
+            if len(steps) == 1 and context.rng.random() < _CHANCE_OF_A_SWAP:
+                steps = np.append(steps, self._opposite_of(steps[0], base))
+            x = self._repaired(_stepped(base, steps), base)
             if x is not None and (key := hash(x[discrete].tobytes())) not in self._tried:
                 self._tried.add(key)
                 return x
             self._count = max(self._count // 2, 1)
         return None
+
+    def _opposite_of(self, step: int, x: Vector) -> Indices:
+        """A step the other way, mostly on a variable that is few rows away. Empty if there is none."""
+        context, (is_up, j) = self.context, divmod(step, len(x))
+        nearness = spread(context, context.problem.mask({j}).astype(float)) + np.finfo(float).eps
+        odds = nearness * self._possible_steps(x)[1 - is_up]
+        odds[j] = 0.0
+        partner = np.argmax(odds / context.rng.exponential(size=len(x)), keepdims=True)
+        return (1 - is_up) * len(x) + partner[odds[partner] > 0]
 
     def _promise(self, x: Vector) -> Vector:
         """Higher for steps that save, and the more so the less they break, as in closing an idle plant."""
