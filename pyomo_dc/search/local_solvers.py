@@ -10,7 +10,7 @@ from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.lifted import solve_lifted
-from pyomo_dc.backends.protocol import Request
+from pyomo_dc.backends.protocol import Request, Verdict
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.slp import Fractional
 
@@ -33,8 +33,10 @@ def local_optimum(
     cost, solvers = np.zeros(len(start)) if bias is None else bias, context.solvers
     request = Request(cost, *box, context.seconds(_IPOPT_SECONDS), start=start)
     solver = solvers.convex_relaxation if context.structure.is_conic else (solvers.epigraph, solvers.ipopt)
-    x = solve_lifted(*solver, replace(request, **hints)).x
-    return None if x is None else Fractional.at(x, context.evaluate)
+    if (outcome := solve_lifted(*solver, replace(request, **hints))).x is None:
+        return None
+    end = Fractional.at(outcome.x, context.evaluate)
+    return end._replace(is_stationary=outcome.verdict is Verdict.OPTIMAL)
 
 
 def patient_run(context: Context, share_of_the_time: float) -> dict[str, Any]:

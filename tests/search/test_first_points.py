@@ -37,6 +37,14 @@ def test_each_move_alone_reaches_the_optimum_of_a_blend(move):
     assert {step.kind for step in results.history if step.improved} == {move}
 
 
+def test_interior_rounds_by_ipopt_where_its_root_converges(monkeypatch):
+    monkeypatch.setattr("pyomo_dc.search.moves.dives.InteriorDive._shifted", None)  # the other way
+    m = blending(sources=12)
+    results = solve_with_only(["interior"], m, max_iter=1)
+    assert violation(m) < 1e-6
+    assert results.history[0].kind == "interior"
+
+
 def test_the_linear_rows_get_a_search_of_their_own_once_a_dive_has_failed(monkeypatch):
     monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._complete", lambda *_: None)
     m = blending()
@@ -52,3 +60,22 @@ def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
     results = solve_with_only(["projection"], m, max_iter=30)
     assert violation(m) < 1e-6
     assert sum(step.feasible for step in results.history) > 3
+
+
+def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
+    """Each stage of a gear train must make up a ratio with a whole number and a small slip."""
+    m, stages = pyo.ConcreteModel(), range(12)
+    m.teeth = pyo.Var(stages, domain=pyo.Integers, bounds=(1, 9), initialize=1)
+    m.slip = pyo.Var(stages, bounds=(1, 1.02), initialize=1)
+    ratios = [1.01 * (2 + 5 * k % 7) + 2 + 5 * ((k + 1) % 12) % 7 for k in stages]
+    m.mesh = pyo.Constraint(
+        stages, rule=lambda m, k: m.teeth[k] * m.slip[k] + m.teeth[(k + 1) % 12] == ratios[k]
+    )
+    m.cost = pyo.Objective(expr=sum(m.teeth.values()))
+    monkeypatch.setattr(
+        "pyomo_dc.search.strategies._record_the_start",  # which takes no infeasible one
+        lambda context: context.recorder.record("start", context.evaluate(context.task.start)),
+    )
+    results = solve_with_only(["repair"], m, max_iter=60)
+    assert violation(m) < 1e-6
+    assert next(step.kind for step in results.history if step.feasible) == "repair"

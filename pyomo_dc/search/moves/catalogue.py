@@ -16,6 +16,7 @@ from pyomo_dc.search.moves.local_solves import LocalSolves
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
 from pyomo_dc.search.moves.pieces import Multistart, Reseed, Swap
 from pyomo_dc.search.moves.polish import Polish
+from pyomo_dc.search.moves.repair import Repair
 from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
 from pyomo_dc.search.moves.tabu import Clusters, Tabu
 from pyomo_dc.search.moves.toggle import Toggle
@@ -23,8 +24,8 @@ from pyomo_dc.search.moves.toggle import Toggle
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    Toggle, EnvelopeDive, LinearRows, ProjectedDive, EnvelopeMilp, Dive, FrankWolfe, SpatialBranchAndBound,
-    Flip, Restart, InteriorDive, Cover, Clusters, Scatter, Neighbourhood,
+    Toggle, Repair, EnvelopeDive, LinearRows, InteriorDive, ProjectedDive, EnvelopeMilp, Dive, FrankWolfe,
+    SpatialBranchAndBound, Flip, Restart, Cover, Clusters, Scatter, Neighbourhood,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 

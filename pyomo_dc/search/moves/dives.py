@@ -62,10 +62,11 @@ class Dive(Move):
         while rounding.advance():
             if turn.is_overdue():
                 rounding.hurry()
-                if not rounding.goes_smoothly:
+                if rounding.goes_smoothly:
+                    turn.renew()
+                if turn.is_overdue():
                     self._rounding = rounding
                     return
-                turn.renew()
         self._complete(turn, rounding.node)
 
     def _start(self) -> tuple[Vector, Box]:
@@ -109,7 +110,8 @@ class Dive(Move):
         context, x = self.context, node.point.x
         if len(fractional(context, x)):
             pull = typical_effect(context, x) * log_uniform(context.rng, _PULLS)
-            complete(turn, cautious_step(turn, x, node.box, pull * integrality_slope(context, x)), x, steps=1)
+            step = cautious_step(turn, x, node.box, bias=pull * integrality_slope(context, x))
+            complete(turn, step, x, steps=1)
         else:
             complete(turn, x, x)
 
@@ -148,7 +150,9 @@ class ProjectedDive(Dive):
         return Rounding(self.context, Node(root, box), self._project, self.context.rng.choice(self._PACES))
 
     def _project(self, x: Vector, box: Box, steps: int = _PROJECTIONS_AT_A_NODE) -> Fractional | None:
-        end = projected(self.context, x, box, steps)
+        return self._with_shortfall(projected(self.context, x, box, steps))
+
+    def _with_shortfall(self, end: Fractional | None) -> Fractional | None:
         return end and end._replace(shortfall=end.violation * (end.violation > self._NEAR_THE_ROWS))
 
     def _complete(self, turn: Turn, node: Node) -> None:
@@ -161,12 +165,16 @@ class ProjectedDive(Dive):
 
 
 class InteriorDive(ProjectedDive):
-    """Ipopt, under a growing concave shift on the binaries. Projections or a step round the rest."""
+    """Ipopt at the root, and if it converges there, often at every node.
+
+    Otherwise a growing concave shift on the binaries follows, and projections or a step round the rest.
+    """
 
     name = "interior"
     share = 1.0
     urgency = 2.5
-    delay = 0.05
+    _DELAY_OVER_LINEAR_ROWS = 0.05  # LP steps are then far quicker
+    _CHANCE_OF_IPOPT_NODES, _ITERATIONS_AT_A_NODE = 0.5, 60  # a node that takes more mostly has no point
     _MOST_SHIFTS, _SHIFT_GROWTH = 2, 5.0  # each costs a whole Ipopt run
     _LEANINGS = (-0.3, 0.4)  # breaks ties at one half, more often upwards
     _CHANCE_OF_A_STEP = 0.4
@@ -178,17 +186,26 @@ class InteriorDive(ProjectedDive):
         is_left = problem.discrete.any() or context.has_pieces or context.structure.has_kinks
         return bool(is_left) and _has_a_plain_relaxation(context) and not problem.is_linear
 
+    def present_delay(self) -> float:
+        return 0.0 if _has_curved_rows(self.context) else self._DELAY_OVER_LINEAR_ROWS
+
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context, noise = self.context, cost_noise(self.context, start)
         hints = {} if self._has_run else patient_run(context, self._SHARE_OF_THE_FIRST_RUN)
         if (root := local_optimum(context, start, box, noise, **hints)) is None:
             return None
+        if root.is_stationary and (not self._has_run or context.rng.random() < self._CHANCE_OF_IPOPT_NODES):
+            return Rounding(context, Node(root, box), self._by_ipopt, context.rng.choice(self._PACES))
         root = self._shifted(turn, root, box)
         takes_a_step = self._has_run and context.rng.random() < self._CHANCE_OF_A_STEP
         if not takes_a_step and _has_curved_rows(context) and (rounding := self._by_projections(root.x, box)):
             return rounding
         self._complete(turn, Node(root, box))
         return None
+
+    def _by_ipopt(self, x: Vector, box: Box) -> Fractional | None:
+        end = local_optimum(self.context, x, box, is_warm=True, iterations=self._ITERATIONS_AT_A_NODE)
+        return self._with_shortfall(end)
 
     def _shifted(self, turn: Turn, here: Fractional, box: Box) -> Fractional:
         context, rng = self.context, self.context.rng

@@ -47,15 +47,16 @@ class EnvelopeDive(Dive):
     name = "envelope-dive"
     share = 1.5
     urgency = 1.5
-    _DELAY_OVER_LINEAR_ROWS = 0.02
+    _DELAY_FOR_A_QP = 0.02
     _PACES = (0.05, 0.15, 0.25)
 
     def suits(self) -> bool:
         return _has_useful_envelopes(self.context)
 
     def present_delay(self) -> float:
-        """Over linear rows a plain dive is as sure of a point, and has the true objective."""
-        return 0.0 if self.context.problem.rows.nonlinear else self._DELAY_OVER_LINEAR_ROWS
+        """Over linear rows a plain dive is as sure of a point. But its tangents keep concave costs shut."""
+        problem = self.context.problem
+        return 0.0 if problem.rows.nonlinear or problem.objective.nodes else self._DELAY_FOR_A_QP
 
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context = self.context

@@ -59,7 +59,7 @@ class Flip(Move):
         if (box := context.propagator.tighten(lower, upper)) is not None:
             pull = typical_effect(context, base) * log_uniform(rng, self._PULLS)
             stay = pull * rng.uniform(*self._UNEVENNESS, len(base)) * integrality_slope(context, base)
-            complete(turn, cautious_step(turn, base, box, stay), base)
+            complete(turn, cautious_step(turn, base, box, bias=stay), base)
 
 
 class Scatter(Move):

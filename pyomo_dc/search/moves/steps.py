@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def integer_step(
     ceiling: float = math.inf,
     tau_factor: float | None = None,
     choice: Choice | None = None,
+    start: Vector | None = None,
 ) -> Vector | None:
     """One SCMIP step from a tangent at any point, with biased costs and a ceiling on the objective."""
     context = turn.context
@@ -40,7 +42,7 @@ def integer_step(
     if (tangent := light.program.tangent(at, context.rng, choice)) is None:
         return None
     tau = natural_tau(light.program, at, tangent) * (tau_factor or _random_tau_factor(turn))
-    solve = partial(light.solve, tangent, tau, effort=_effort(turn), bias=bias, ceiling=ceiling)
+    solve = partial(light.solve, tangent, tau, effort=_effort(turn), start=start, bias=bias, ceiling=ceiling)
     step = solve(box)
     if step.verdict is Verdict.UNBOUNDED:
         step = solve(intersection(box, context.problem.finite_box(_REACH_IF_UNBOUNDED, at)))
@@ -48,8 +50,8 @@ def integer_step(
     return step.x
 
 
-def cautious_step(turn: Turn, at: Vector, box: Box, bias: Vector) -> Vector | None:
-    """An integer step that often first tries to stay where the tangents hold."""
+def cautious_step(turn: Turn, at: Vector, box: Box, **settings: Any) -> Vector | None:
+    """An integer step, with its `settings`, that often first tries to stay where the tangents hold."""
     context = turn.context
     program, rng = context.solvers.light.program, context.rng
     is_held = program.untrusted & context.problem.continuous & (np.abs(at) > _ZERO)
@@ -59,9 +61,9 @@ def cautious_step(turn: Turn, at: Vector, box: Box, bias: Vector) -> Vector | No
             np.clip(at, *box),
         )
         near = context.propagator.tighten(*intersection(box, (centre - reach, centre + reach)))
-        if near is not None and (x := integer_step(turn, at, near, bias)) is not None:
+        if near is not None and (x := integer_step(turn, at, near, **settings)) is not None:
             return x
-    return integer_step(turn, at, box, bias)
+    return integer_step(turn, at, box, **settings)
 
 
 def complete(turn: Turn, x: Vector | None, origin: Vector, steps: int = 0) -> Point | None:
