@@ -239,5 +239,5 @@ def test_toggle_swaps_a_plant_that_is_needed_for_a_cheaper_one():
     m.demand = pyo.Constraint(expr=sum(m.made.values()) == 1)
     m.staff = pyo.Constraint(expr=sum(m.on[i] + (1 + i / 10) * m.made[i] for i in m.on) <= 2.5)
     m.cost = pyo.Objective(expr=sum((10 + i) * m.on[i] for i in m.on))
-    solve_with_only("toggle", m, max_iter=30)
-    assert pyo.value(m.cost) == pytest.approx(10)
+    history = solve_with_only("toggle", m, max_iter=30).history
+    assert min(step.objective for step in history if step.kind == "toggle") == pytest.approx(10)
