@@ -24,6 +24,7 @@ class Cover(Move):
     name = "cover"
     share = 1.5
     needs_a_point = True
+    _is_of_use = True  # until its first turn tells, as finding out is slow on a dense quadratic
 
     def suits(self) -> bool:
         """There is a product, and so a factor to leave free."""
@@ -39,9 +40,14 @@ class Cover(Move):
         )
 
     def is_ready(self) -> bool:
-        return super().is_ready() and self._leaves_a_factor_free
+        return super().is_ready() and self._is_of_use
 
     def run(self, turn: Turn) -> None:
+        self._is_of_use = self._leaves_a_factor_free
+        if self._is_of_use:
+            self._alternate(turn)
+
+    def _alternate(self, turn: Turn) -> None:
         problem, base, ceiling = self.context.problem, self._start(), self._ceiling()
         point, fixed, tries = None, None, _TRIES_FOR_A_FIRST_POINT
         while tries and not turn.is_overdue():
