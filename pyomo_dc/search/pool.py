@@ -37,7 +37,7 @@ class Pool:
         if len(self.points) == _SIZE and point.objective > self.points[-1].objective:
             return
         twin = next((other for other in self.points if self._are_alike(point, other)), None)
-        if twin is not None and point.objective >= twin.objective:
+        if twin is not None and point.objective + _bought_by_violation(point, twin) >= twin.objective:
             return
         # A newcomer goes before its equals, so that the search drifts along a plateau.
         others = [other for other in self.points if other is not twin]
@@ -48,3 +48,8 @@ class Pool:
         if self._integer.any():
             return np.array_equal(a.x[self._integer], b.x[self._integer])
         return math.isclose(a.objective, b.objective, rel_tol=_SAME_OBJECTIVE, abs_tol=TOLERANCE)
+
+
+def _bought_by_violation(point: Point, twin: Point) -> float:
+    """The gain that leaning further on the tolerance explains. The final polish would lose it, or more."""
+    return max(point.violation - twin.violation, 0.0) * max(abs(twin.objective), 1.0)

@@ -49,9 +49,10 @@ class Recorder:
             self.proof.submit(Improved(point, point.x if origin is None else point.x - origin))
 
     def _enter(self, step: Step, point: Point | None, origin: Vector | None) -> None:
-        improved = point is not None and point.is_feasible and point.beats(self.pool.best)
+        previous = self.pool.best
         if point is not None:
             self.admit(point, origin)
+        improved = point is not None and point is self.pool.best and point.beats(previous)
         self.history.append(replace(step, improved=improved))
         self.proof.stop_if_settled()
         self.history.check_limit()
