@@ -24,8 +24,8 @@ from pyomo_dc.search.moves.toggle import Toggle
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
     Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    Toggle, Repair, EnvelopeDive, LinearRows, InteriorDive, ProjectedDive, EnvelopeMilp, Dive, FrankWolfe,
-    SpatialBranchAndBound, Flip, Restart, Cover, Clusters, Scatter, Neighbourhood,
+    Toggle, Repair, EnvelopeDive, LinearRows, ProjectedDive, SpatialBranchAndBound, InteriorDive,
+    EnvelopeMilp, Dive, FrankWolfe, Flip, Restart, Cover, Clusters, Scatter, Neighbourhood,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
 
