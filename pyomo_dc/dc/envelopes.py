@@ -10,6 +10,7 @@ from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.reductions.reduction import Exactness, Reduction
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 _LARGEST = 1e7  # a row with larger numbers does a solver more harm than good
 _TANGENTS = (0.0, 0.1, 0.3, 0.6, 1.0)  # shares of the argument's range
@@ -20,9 +21,10 @@ class Envelopes(Reduction):
 
     exactness = Exactness.RELAXATION
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, clock: Clock = UNLIMITED) -> None:
         super().__init__(problem)
         rows, graph, self._ranges = problem.rows, problem.graph, problem.ranges()
+        self._clock = clock
         self._extension = extension = Extension(problem)
         self._pairs: dict[tuple[int, int], Form] = {}
         self._nodes: dict[int, Form] = {}
@@ -46,6 +48,7 @@ class Envelopes(Reduction):
         return result.pruned()
 
     def _node(self, node: Node, reach: Interval) -> Form:
+        self._clock.check()
         args = [(self._linear(arg), self._ranges.of(arg)) for arg in node.args]
         if node.op == "product":
             product = args[0]

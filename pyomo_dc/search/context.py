@@ -92,6 +92,11 @@ class Context:
         return _SECONDS_AN_OPERATION * work_of(self.problem.graph, self.problem.nonlinear_forms).operations
 
     @cached_property
+    def nonlinear_terms(self) -> int:
+        forms = self.problem.nonlinear_forms
+        return sum(len(form.quadratic) for form in forms) + len(self.problem.graph.reachable(forms))
+
+    @cached_property
     def propagator(self) -> Propagator:
         linear = self.problem.rows.linear_only()
         return Propagator(linear.matrix, linear.lower, linear.upper, self.problem.integer)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, intersection
+from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.slp import Fractional
 
@@ -25,6 +26,10 @@ class Node(NamedTuple):
 
 def fractional(context: Context, x: Vector) -> Indices:
     return np.flatnonzero(context.problem.discrete & (np.abs(x - np.round(x)) > _WHOLE))
+
+
+def rounded_up(context: Context, x: Vector) -> Vector:
+    return np.where(context.problem.integer, np.ceil(x - TOLERANCE), x)
 
 
 class Rounding:

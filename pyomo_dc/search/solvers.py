@@ -102,7 +102,7 @@ class Solvers:
         """A warm LP, whose first variables are the problem's."""
         problem = self._structure.problem
         lower, upper = problem.finite_box(_REACH_OF_ENVELOPES, self._task.start)
-        relaxed = Envelopes(replace(problem, lower=lower, upper=upper)).problem
+        relaxed = Envelopes(replace(problem, lower=lower, upper=upper), self._meter.clock).problem
         return self._lp(replace(relaxed, integer=relaxed.integer & False))
 
     @cached_property

@@ -12,6 +12,7 @@ from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.protocol import Request, Settings, Verdict
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.envelopes import Envelopes
+from pyomo_dc.runtime.clock import Clock, OutOfTime
 
 
 def relaxed_optimum(m, fixed=None):
@@ -41,3 +42,12 @@ def test_products_with_binaries_are_exact():
     m.row = pyo.Constraint(expr=m.a * m.x + m.b * m.y >= 3)
     m.cost = pyo.Objective(expr=2 * m.a * m.b * m.x + 3 * m.b * m.y - m.a * m.y + m.x + 4 * m.a)
     assert relaxed_optimum(m) == pytest.approx(enumerate_optimum(m))
+
+
+def test_the_time_limit_cuts_the_writing_short():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50), bounds=(0, 1))
+    m.cost = pyo.Objective(expr=sum(m.x[i] * m.x[i + 1] for i in range(49)))
+    ticks = iter(range(100))
+    with pytest.raises(OutOfTime):
+        Envelopes(compile_model(m).problem, Clock.start(10, now=lambda: next(ticks)))

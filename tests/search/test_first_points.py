@@ -62,6 +62,31 @@ def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
     assert sum(step.feasible for step in results.history) > 3
 
 
+def depots(count):
+    """Every pair must ship 5, and the relaxation opens no depot by more than half."""
+    m, sites = pyo.ConcreteModel(), range(count)
+    m.open, m.flow = pyo.Var(sites, domain=pyo.Binary), pyo.Var(sites, bounds=(0, 10))
+    m.link = pyo.Constraint(sites, rule=lambda m, i: m.flow[i] <= 10 * m.open[i])
+    m.demand = pyo.Constraint(sites, rule=lambda m, i: m.flow[i] + m.flow[(i + 1) % count] >= 5)
+    m.cost = pyo.Objective(expr=sum((1 + i % 3) * m.open[i] + pyo.sqrt(1 + m.flow[i]) for i in sites))
+    return m
+
+
+@pytest.mark.parametrize("move", ["dive", "envelope-dive"])
+def test_a_dive_has_a_point_from_its_root(monkeypatch, move):
+    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.advance", None)
+    results = solve_with_only([move], m := depots(9), max_iter=1)
+    assert violation(m) < 1e-6
+    assert results.history[0].kind == move
+
+
+@pytest.mark.parametrize(("count", "first"), [(30, "envelope-dive"), (1500, "dive")])
+def test_many_envelopes_over_linear_rows_wait_for_a_point(count, first):
+    results = solve_with_only(["envelope-dive", "envelope", "dive"], m := depots(count), max_iter=1)
+    assert violation(m) < 1e-6
+    assert results.history[0].kind == first
+
+
 def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
     """Each stage of a gear train must make up a ratio with a whole number and a small slip."""
     m, stages = pyo.ConcreteModel(), range(12)

@@ -8,7 +8,7 @@ from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected,
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.moves.selection import integers_to_free
 from pyomo_dc.search.moves.steps import cautious_step, complete
-from pyomo_dc.search.rounding import Node, Rounding, fractional
+from pyomo_dc.search.rounding import Node, Rounding, fractional, rounded_up
 from pyomo_dc.search.sampling import (
     cost_noise,
     good_point,
@@ -37,6 +37,13 @@ def _has_curved_rows(context: Context) -> bool:
     return bool(is_curved) and not context.structure.is_conic
 
 
+def _keep_if_feasible(turn: Turn, node: Node) -> None:
+    """Rounded up, which often breaks no row: a long dive should not leave the search empty-handed."""
+    context = turn.context
+    if (point := context.evaluate(rounded_up(context, node.point.x))).is_feasible:
+        context.recorder.record(turn.name, point)
+
+
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
@@ -59,6 +66,8 @@ class Dive(Move):
         self._has_run, self._rounding = True, None
         if rounding is None:
             return
+        if self.context.pool.best is None:
+            _keep_if_feasible(turn, rounding.node)
         while rounding.advance():
             if turn.is_overdue():
                 rounding.hurry()
@@ -66,6 +75,7 @@ class Dive(Move):
                     turn.renew()
                 if turn.is_overdue():
                     self._rounding = rounding
+                    _keep_if_feasible(turn, rounding.node)
                     return
         self._complete(turn, rounding.node)
 

@@ -24,6 +24,7 @@ from pyomo_dc.search.slp import Fractional
 from pyomo_dc.search.stretch import Stretch
 
 _HARMLESS_TERMS = 1000  # each gets a variable and about four rows, which must not dwarf the problem
+_SECONDS_A_TERM = 6e-4  # beyond those: a third to write its rows, and the rest to solve them once
 _ROOT_SECONDS, _NODE_SECONDS = 1.2, 0.3
 _SECONDS, _NODES, _GAP = 0.6, 100, 0.005
 _CHANCE_NEAR_A_MISS = 0.3
@@ -36,9 +37,15 @@ def _has_useful_envelopes(context: Context) -> bool:
     problem = context.problem
     if not (problem.discrete.any() and (problem.continuous.any() or problem.rows.nonlinear)):
         return False
-    terms = sum(len(form.quadratic) for form in problem.nonlinear_forms)
-    terms += len(problem.graph.reachable(problem.nonlinear_forms))
-    return 0 < terms <= problem.size + len(problem.rows) + _HARMLESS_TERMS and not context.has_pieces
+    most = problem.size + len(problem.rows) + _HARMLESS_TERMS
+    return 0 < context.nonlinear_terms <= most and not context.has_pieces
+
+
+def _is_time_for_envelopes(context: Context) -> bool:
+    """Many need time to spare. Over linear rows they also wait for a point, which others find sooner."""
+    if (seconds := _SECONDS_A_TERM * (context.nonlinear_terms - _HARMLESS_TERMS)) <= 0:
+        return True
+    return seconds < context.clock.remaining and bool(context.problem.rows.nonlinear or context.pool.best)
 
 
 class EnvelopeDive(Dive):
@@ -52,6 +59,9 @@ class EnvelopeDive(Dive):
 
     def suits(self) -> bool:
         return _has_useful_envelopes(self.context)
+
+    def is_ready(self) -> bool:
+        return self._has_run or self.context.structure.is_conic or _is_time_for_envelopes(self.context)
 
     def present_delay(self) -> float:
         """Over linear rows a plain dive is as sure of a point. But its tangents keep concave costs shut."""
@@ -90,6 +100,9 @@ class EnvelopeMilp(Move):
     def suits(self) -> bool:
         return _has_useful_envelopes(self.context) and not self.context.structure.is_convex
 
+    def is_ready(self) -> bool:
+        return _is_time_for_envelopes(self.context)
+
     def run(self, turn: Turn) -> None:
         pool, rng = self.context.pool, self.context.rng
         may_be_local = self._has_run and pool.leader is not None and rng.random() < _CHANCE_NEAR_A_MISS
@@ -100,21 +113,21 @@ class EnvelopeMilp(Move):
 
     def _in_the_whole_box(self) -> Outcome:
         """SCIP's root has more ways to a first point than HiGHS's."""
-        outcome = self._solve(Scip, Envelopes(self.context.problem).problem)
+        outcome = self._solve(Scip, self.context.problem)
         self._stretch.note(is_too_short=outcome.verdict is Verdict.LIMIT and outcome.x is None)
         return outcome
 
     def _locally(self) -> Outcome:
         (lower, upper), best = self._near_a_good_point(), self.context.pool.best
-        relaxed = Envelopes(replace(self.context.problem, lower=lower, upper=upper)).problem
         cutoff = math.inf if best is None else best.objective - _DEMANDED_GAIN * abs(best.objective)
-        outcome = self._solve(Highs, relaxed, cutoff)
+        outcome = self._solve(Highs, replace(self.context.problem, lower=lower, upper=upper), cutoff)
         factor = _WHEN_NOT if outcome.verdict is Verdict.LIMIT else _WHEN_SOLVED
         self._freed = min(factor * self._freed, 1.0)
         return outcome
 
-    def _solve(self, kind: type[Backend], relaxed: Problem, cutoff: float = math.inf) -> Outcome:
+    def _solve(self, kind: type[Backend], problem: Problem, cutoff: float = math.inf) -> Outcome:
         context, stretch = self.context, 1.0 if self.context.pool.best else self._stretch.factor
+        relaxed = Envelopes(problem, context.clock).problem
         seconds, nodes = context.seconds(_SECONDS) * stretch, round(_NODES * stretch)
         request = Request(np.zeros(relaxed.size), *relaxed.box, seconds, nodes=nodes, gap=_GAP, cutoff=cutoff)
         with closing(context.new_milp(kind, relaxed, Emphasis.SPEED)) as milp:

@@ -12,6 +12,7 @@ from pyomo_dc.backends.protocol import EXACT_GAP, Request
 from pyomo_dc.dc.program import STEEPEST
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.moves.steps import complete, integer_step
+from pyomo_dc.search.rounding import rounded_up
 from pyomo_dc.search.sampling import good_point, integrality_slope, log_uniform, random_point, typical_effect
 
 _SHIFTS = (-1.0, -0.5, -0.25, -0.1, 0.0, 0.1, 0.3, 1.0)  # a run starts at any that is not above zero
@@ -45,7 +46,7 @@ class FrankWolfe(Move):
             complete(turn, x, start)
             return
         if context.pool.best is None:  # often enough for a first point, and far cheaper than a MILP
-            complete(turn, np.where(problem.integer, np.ceil(x - TOLERANCE), x), start)
+            complete(turn, rounded_up(context, x), start)
         complete(turn, integer_step(turn, x, bias=strength * integrality_slope(context, x)), start)
 
     def _start(self) -> Vector | None:
