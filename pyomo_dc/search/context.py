@@ -23,7 +23,7 @@ from pyomo_dc.search.solvers import Solvers
 from pyomo_dc.search.stretch import Stretch
 from pyomo_dc.search.task import Task
 
-_MODEST_SIZE = 3000  # variables and rows
+_MODEST_SIZE, _LARGE_SIZE = 3000, 6000  # variables and rows
 _AMPLE_SECONDS = 4.0  # of a time limit
 _SECONDS_AN_OPERATION = 5e-5  # to write it into a solver
 _TIME_GROWTH = 0.7  # the exponent: less than in proportion, so that every move still gets a turn
@@ -46,9 +46,17 @@ class Context:
 
     def seconds(self, when_modest: float) -> float:
         """A time slice: this much for a problem of modest size; more for a large one, and less in haste."""
-        size = self.problem.size + len(self.problem.rows)
         haste = min(1.0, self.clock.limit / _AMPLE_SECONDS) ** _TIME_GROWTH
-        return when_modest * haste * max(1.0, size / _MODEST_SIZE) ** _TIME_GROWTH
+        return when_modest * haste * max(1.0, self._size / _MODEST_SIZE) ** _TIME_GROWTH
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a round of turns may outlast the time limit, so that their order counts."""
+        return self._size > _LARGE_SIZE
+
+    @property
+    def _size(self) -> int:
+        return self.problem.size + len(self.problem.rows)
 
     def new_milp(self, kind: type[Backend], problem: Problem, emphasis: Emphasis) -> Guard:
         """For one solve, with a seed of its own. The caller closes it."""

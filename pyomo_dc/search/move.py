@@ -67,6 +67,7 @@ class Move(ABC):
         return not self.needs_a_point or self.context.pool.leader is not None
 
     def present_delay(self) -> float:
+        """It may fall until the first turn. Below zero, it puts the move first."""
         return self.delay
 
     def is_conclusive(self) -> bool:

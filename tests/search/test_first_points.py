@@ -87,6 +87,21 @@ def test_many_envelopes_over_linear_rows_wait_for_a_point(count, first):
     assert results.history[0].kind == first
 
 
+@pytest.mark.parametrize(("large_size", "second"), [(6000, "toggle"), (10, "dive")])
+def test_on_a_large_model_a_dive_follows_the_first_point(monkeypatch, large_size, second):
+    monkeypatch.setattr("pyomo_dc.search.context._LARGE_SIZE", large_size)
+    results = solve_with_only(["envelope-dive", "toggle", "dive"], depots(30), max_iter=60)
+    assert list(dict.fromkeys(step.kind for step in results.history))[:2] == ["envelope-dive", second]
+
+
+def test_a_smooth_dive_that_is_cut_off_leaves_a_point(monkeypatch):
+    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
+    monkeypatch.setattr("pyomo_dc.search.moves.dives._keep_if_feasible", lambda *_: None)
+    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._complete", None)
+    solve_with_only(["envelope-dive"], m := depots(30), max_iter=2)
+    assert violation(m) < 1e-6
+
+
 def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
     """Each stage of a gear train must make up a ratio with a whole number and a small slip."""
     m, stages = pyo.ConcreteModel(), range(12)

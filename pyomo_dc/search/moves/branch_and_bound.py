@@ -140,7 +140,7 @@ class SpatialBranchAndBound(BranchAndBound):
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
     _TINY = 20  # free variables: the proof then mostly costs less than a round of the other moves
-    _HEAD_START = -1.0  # a delay below zero puts it first
+    _HEAD_START = -1.0
     _LONGER_WITH_NO_POINT = 2.5  # so that the heuristics of its root run to their end
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
     _EARLY_SLICES, _WHEN_EARLY = 6, 12.0  # about four seconds; what a user would wait for SCIP alone

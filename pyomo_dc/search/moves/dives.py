@@ -56,10 +56,15 @@ class Dive(Move):
     _NODE_STEPS, _NODE_RADIUS = 5, 0.2  # a node starts near its parent's optimum
     _PACES: tuple[float, ...] = (0.0, 0.1, 0.25)
     _ROUNDING_PULLS = (0.0, 0.03, 0.3)
+    _HEAD_START = 0.2
     _has_run, _rounding = False, None
 
     def suits(self) -> bool:
         return _has_a_plain_relaxation(self.context)
+
+    def present_delay(self) -> float:
+        """A first point is often poor all over. On a large problem, local moves would never mend that."""
+        return -self._HEAD_START if self.context.is_large and self.context.pool.best else 0.0
 
     def run(self, turn: Turn) -> None:
         rounding: Rounding | None = self._rounding or self._begin(turn, *self._start())
@@ -75,7 +80,8 @@ class Dive(Move):
                     turn.renew()
                 if turn.is_overdue():
                     self._rounding = rounding
-                    _keep_if_feasible(turn, rounding.node)
+                    if rounding.goes_smoothly:  # and may get no other turn
+                        complete(turn, x := rounded_up(self.context, rounding.node.point.x), x)
                     return
         self._complete(turn, rounding.node)
 
@@ -134,7 +140,7 @@ class ProjectedDive(Dive):
     urgency = 3.0
     _PROJECTIONS_AT_THE_ROOT, _PROJECTIONS_AT_A_NODE = 60, 12
     _PACES = (0.2, 0.35, 0.5)
-    _NEAR_THE_ROWS = 1e-3
+    _HEAD_START, _NEAR_THE_ROWS = 0.0, 1e-3
 
     def suits(self) -> bool:
         return _has_curved_rows(self.context)
@@ -183,6 +189,7 @@ class InteriorDive(ProjectedDive):
     name = "interior"
     share = 1.0
     urgency = 2.5
+    _HEAD_START = 0.1
     _DELAY_OVER_LINEAR_ROWS = 0.05  # LP steps are then far quicker
     _CHANCE_OF_IPOPT_NODES, _ITERATIONS_AT_A_NODE = 0.5, 60  # a node that takes more mostly has no point
     _MOST_SHIFTS, _SHIFT_GROWTH = 2, 5.0  # each costs a whole Ipopt run
@@ -197,7 +204,7 @@ class InteriorDive(ProjectedDive):
         return bool(is_left) and _has_a_plain_relaxation(context) and not problem.is_linear
 
     def present_delay(self) -> float:
-        return 0.0 if _has_curved_rows(self.context) else self._DELAY_OVER_LINEAR_ROWS
+        return super().present_delay() if _has_curved_rows(self.context) else self._DELAY_OVER_LINEAR_ROWS
 
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context, noise = self.context, cost_noise(self.context, start)
