@@ -1,5 +1,6 @@
 """Solves in the tests run on a clock that counts work, so a busy machine gives the same answers."""
 
+import signal
 import time
 
 import pytest
@@ -10,6 +11,11 @@ from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.runtime.meter import Meter
 
 TICK = 1e-5  # for each look at the clock, so that even an idle loop reaches its limit
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
