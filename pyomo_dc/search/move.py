@@ -10,7 +10,7 @@ from pyomo_dc.search.context import Context
 from pyomo_dc.search.finishing import Finisher
 
 _TURN_SECONDS = 0.5  # short enough that every move runs within a few seconds
-_MOST_SHARE_OF_THE_LIMIT = 0.25  # for one turn, however often it is renewed
+_MOST_SHARE_OF_THE_LIMIT, _WHEN_LARGE = 0.25, 0.4  # for one turn, however often it is renewed
 
 
 @dataclass
@@ -26,7 +26,8 @@ class Turn:
     def __post_init__(self) -> None:
         clock, seconds = self.context.clock, self.context.seconds(_TURN_SECONDS)
         self.ends_at = clock.elapsed + seconds
-        self._latest_end = clock.elapsed + max(seconds, _MOST_SHARE_OF_THE_LIMIT * clock.limit)
+        share = _WHEN_LARGE if self.context.is_large else _MOST_SHARE_OF_THE_LIMIT
+        self._latest_end = clock.elapsed + max(seconds, share * clock.limit)
 
     def renew(self) -> None:
         """For a move that is getting somewhere."""

@@ -102,6 +102,21 @@ def test_a_smooth_dive_that_is_cut_off_leaves_a_point(monkeypatch):
     assert violation(m) < 1e-6
 
 
+@pytest.mark.parametrize(("large_size", "goes_on"), [(6000, True), (10, False)])
+def test_on_a_large_model_a_dive_ends_at_a_slow_root(monkeypatch, large_size, goes_on):
+    nodes = []
+    monkeypatch.setattr("pyomo_dc.search.context._LARGE_SIZE", large_size)
+    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
+    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.advance", lambda dive: nodes.append(dive))
+    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._start", lambda dive: at_the_start(dive.context))
+    solve_with_only(["dive"], blending(), time_limit=0.2)
+    assert bool(nodes) == goes_on
+
+
+def at_the_start(context):
+    return context.task.start, context.problem.box
+
+
 def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
     """Each stage of a gear train must make up a ratio with a whole number and a small slip."""
     m, stages = pyo.ConcreteModel(), range(12)

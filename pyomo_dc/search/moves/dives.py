@@ -21,6 +21,7 @@ from pyomo_dc.search.slp import Fractional
 
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3
+_NEAR_THE_ROWS = 1e-3
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
 
 
@@ -101,6 +102,8 @@ class Dive(Move):
         context, rng, noise = self.context, self.context.rng, cost_noise(self.context, start)
         if (root := self._lp_steps(turn, start, box, noise)) is None:
             return None
+        if context.is_large and turn.is_overdue() and root.violation > _NEAR_THE_ROWS:
+            return None  # with steps so slow, every node would take several turns
         pull = typical_effect(context, root.x) * rng.choice(self._ROUNDING_PULLS)
 
         def relax(x: Vector, box: Box) -> Fractional | None:
@@ -140,7 +143,7 @@ class ProjectedDive(Dive):
     urgency = 3.0
     _PROJECTIONS_AT_THE_ROOT, _PROJECTIONS_AT_A_NODE = 60, 12
     _PACES = (0.2, 0.35, 0.5)
-    _HEAD_START, _NEAR_THE_ROWS = 0.0, 1e-3
+    _HEAD_START = 0.0
 
     def suits(self) -> bool:
         return _has_curved_rows(self.context)
@@ -169,7 +172,7 @@ class ProjectedDive(Dive):
         return self._with_shortfall(projected(self.context, x, box, steps))
 
     def _with_shortfall(self, end: Fractional | None) -> Fractional | None:
-        return end and end._replace(shortfall=end.violation * (end.violation > self._NEAR_THE_ROWS))
+        return end and end._replace(shortfall=end.violation * (end.violation > _NEAR_THE_ROWS))
 
     def _complete(self, turn: Turn, node: Node) -> None:
         """The point is kept as it is too, since finishing may leave the rows again."""
