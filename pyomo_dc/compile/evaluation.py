@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import Expr_ifExpression, ProductExpression, SumExpression
+from pyomo.core.expr import Expr_ifExpression, MonomialTermExpression, ProductExpression, SumExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from pyomo_dc.compile.logic import LOGIC, operation_value
@@ -31,8 +31,13 @@ class Values(StreamBasedExpressionVisitor):
         return self.beforeChild(None, root, 0)
 
     def beforeChild(self, parent: Expression, node: Expression, index: int) -> tuple[bool, Any]:
-        if id(node) in self._known:
-            return False, self._known[id(node)]
+        known = self._known
+        if id(node) in known:
+            return False, known[id(node)]
+        if type(node) is MonomialTermExpression:  # the bulk of most models, so spared the walk
+            weight, variable = node.args
+            if type(weight) in (int, float) and id(variable) in known:
+                return False, weight * known[id(variable)]
         if getattr(node, "is_expression_type", bool)():
             return True, None
         value = node if type(node) in (int, float) else pyo.value(node, exception=False)

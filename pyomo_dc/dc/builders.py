@@ -1,13 +1,14 @@
 """The `DCProgram`s of a problem, from the paper's own to the one that linearises everything."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import OBJECTIVE, Extension, Rows
+from pyomo_dc.algebra.problem import OBJECTIVE, Extension
 from pyomo_dc.dc.program import DCProgram, SoftRow
 from pyomo_dc.dc.smoothing import Smoothing, smoothed
 from pyomo_dc.dc.split import Split
@@ -41,9 +42,7 @@ def linear_program(structure: Structure) -> DCProgram:
     problem = replace(structure.problem, integer=np.zeros(structure.problem.size, dtype=bool))
     objective = Split(rest=problem.objective)
     hard = Extension(replace(problem, rows=problem.rows.linear_only()))
-    return DCProgram(
-        problem, objective, hard, [_linearised_whole(problem.rows, i) for i in problem.rows.nonlinear]
-    )
+    return DCProgram(problem, objective, hard, _linearised_whole(structure, problem.rows.nonlinear))
 
 
 def convex_program(structure: Structure) -> DCProgram:
@@ -51,8 +50,12 @@ def convex_program(structure: Structure) -> DCProgram:
     return _program(structure, structure.splitter.sort(structure.problem.objective), light_rows=False)
 
 
-def _linearised_whole(rows: Rows, i: int) -> SoftRow:
-    return SoftRow(i, Split(rest=rows.body(i)), rows.lower[i], rows.upper[i], rows.tolerance[i])
+def _linearised_whole(structure: Structure, chosen: Iterable[int]) -> list[SoftRow]:
+    rows = structure.problem.rows
+    return [
+        SoftRow(i, Split(rest=rows.body(i)), rows.lower[i], rows.upper[i], rows.tolerance[i])
+        for i in structure.clock.watching(chosen)
+    ]
 
 
 def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProgram:
@@ -60,8 +63,8 @@ def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProg
     hard = Extension(replace(problem, rows=rows.linear_only()))
     heavy = structure.nonconvex_rows | {side.row for side in structure.sides if side.is_a_cone}
     whole = {i for i in heavy if light_rows and not structure.is_nonsmooth(rows.nonlinear[i])}
-    soft = [_linearised_whole(rows, i) for i in sorted(whole)]
-    for side in structure.sides:
+    soft = _linearised_whole(structure, sorted(whole))
+    for side in structure.clock.watching(structure.sides):
         if side.row in whole:
             continue
         if side.is_convex:

@@ -21,7 +21,7 @@ def as_a_cone(body: Form, limit: float, ranges: Ranges) -> Form | None:
     if not all(graph[k].affine_factors for k in body.nodes) or (body.linear and not body.nodes):
         return None
     excess = body - limit
-    for form in (excess, _short_products_expanded(graph, excess)):
+    for form in (excess, _short_products_expanded(graph, excess)) if body.nodes else (excess,):
         if (parts := _squares_and_factors(graph, form)) is not None:
             squares, a, b = parts
             if (sign := ranges.of(a).sign) and sign == ranges.of(b).sign:

@@ -10,6 +10,7 @@ from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.dc.perspectives import without_perspective
 from pyomo_dc.dc.quadratic import Shape, quadratic_shape
 from pyomo_dc.dc.squares import as_squares
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 Factors = dict[Hashable, tuple[Form, float]]  # bases and their exponents
 
@@ -17,8 +18,8 @@ _MOST_EXPANDED_TERMS = 100_000
 
 
 class Curvature:
-    def __init__(self, ranges: Ranges) -> None:
-        self.ranges, self.graph = ranges, ranges.graph
+    def __init__(self, ranges: Ranges, clock: Clock = UNLIMITED) -> None:
+        self.ranges, self.graph, self._clock = ranges, ranges.graph, clock
         self._nodes: dict[int, Shape] = {}
 
     def of(self, form: Form) -> Shape:
@@ -48,6 +49,7 @@ class Curvature:
 
     def node(self, k: int) -> Shape:
         if k not in self._nodes:
+            self._clock.check()
             # A deep node is taken from the inside out, to spare Python's stack.
             for j in self.graph.reachable([Form.node(k)]) if self.graph.depths[k] > 20 else [k]:
                 if j not in self._nodes:

@@ -14,6 +14,7 @@ from pyomo_dc.dc.curvature import Curvature
 from pyomo_dc.dc.pieces import PieceFinder
 from pyomo_dc.dc.quadratic import Shape, blocks
 from pyomo_dc.dc.split import Split, Splitter
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 
 class Side(NamedTuple):
@@ -27,19 +28,22 @@ class Side(NamedTuple):
 
 
 class Structure:
-    """The splits that the user declared shape steps, but prove nothing."""
+    """The splits that the user declared shape steps, but prove nothing.
 
-    def __init__(self, problem: Problem) -> None:
+    Each question is worked out when first asked, and the clock may cut that short.
+    """
+
+    def __init__(self, problem: Problem, clock: Clock = UNLIMITED) -> None:
         # Splitting adds nodes, which must not show up in another solve of the same problem.
         self.problem = replace(problem, graph=problem.graph.copy())
-        self.declared = problem.splits
-        self.curvature = Curvature(self.problem.ranges())
+        self.declared, self.clock = problem.splits, clock
+        self.curvature = Curvature(self.problem.ranges(), clock)
         self.splitter = Splitter(self.curvature, problem.binary)
         self._find_pieces = PieceFinder(self.curvature)
 
     @cached_property
     def sides(self) -> list[Side]:
-        return [side for i in self.problem.rows.nonlinear for side in self._sides(i)]
+        return [side for i in self.clock.watching(self.problem.rows.nonlinear) for side in self._sides(i)]
 
     @cached_property
     def nonconvex_rows(self) -> set[int]:
@@ -67,6 +71,11 @@ class Structure:
         has_norms = any(node.has_kink and not node.args[0].linear for node in roots)
         return has_norms or self.is_nonsmooth(*self.problem.nonlinear_forms)
 
+    @cached_property
+    def may_have_pieces(self) -> bool:
+        """Far quicker to tell than whether it has."""
+        return self._takes_smooth_pieces or self.is_nonsmooth(*self.problem.nonlinear_forms)
+
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""
         return self._declared_split(row, body) if row in self.declared else self.tight_split(row, body)
@@ -93,10 +102,14 @@ class Structure:
     def _declared_split(self, row: int, body: Form) -> Split:
         return Split(body + self.declared[row], self.declared[row])
 
+    @property
+    def _takes_smooth_pieces(self) -> bool:
+        """In the objective, such as log(1 + r²): only where that makes each step cheap and safe."""
+        return not (self.problem.discrete.any() or self.nonconvex_rows)
+
     def _by_pieces(self, row: int, body: Form) -> Split | None:
-        """Smooth functions, such as log(1 + r²), only where that makes each step cheap and safe."""
         is_smooth = not self.is_nonsmooth(body)
-        if is_smooth and (row != OBJECTIVE or self.problem.discrete.any() or self.nonconvex_rows):
+        if is_smooth and not (row == OBJECTIVE and self._takes_smooth_pieces):
             return None
         if (pieces := self._find_pieces(body)) is None:
             return None

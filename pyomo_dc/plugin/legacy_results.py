@@ -70,10 +70,11 @@ def _solution(model: Any, report: Report, suffixes: Sequence[str], symbols: Symb
             symbols.addSymbol(component, symbol := f"{prefix}{len(entries)}")
         return entries.setdefault(symbol, {})
 
+    variables = solution.variable  # a slow lookup
     for variable, value in report.values.items():
-        entry(solution.variable, variable, "x")["Value"] = value
+        entry(variables, variable, "x")["Value"] = value
     for name in suffixes:
-        entries, prefix = (solution.constraint, "c") if name in OF_ROWS else (solution.variable, "x")
+        entries, prefix = (solution.constraint, "c") if name in OF_ROWS else (variables, "x")
         for component, value in suffix_values(model, report, name).items():
             entry(entries, component, prefix)[name[0].upper() + name[1:]] = value
     if (objective := active_objective(model)) is not None:

@@ -115,7 +115,8 @@ class Proof(Listener):
     # A bound, and `optimal`
 
     def _take_bound(self, solved: Solved) -> None:
-        if solved.exactness is Exactness.EXACT and (solved.is_spatial or self._structure.is_convex):
+        # Convexity is settled here, as the conclusion needs it when no time is left to work it out.
+        if solved.exactness is Exactness.EXACT and (self._structure.is_convex or solved.is_spatial):
             self._reported_bound = max(self._reported_bound, solved.outcome.bound)
 
     def _bound(self, objective: float) -> float | None:

@@ -10,6 +10,7 @@ from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.size_fit import fitted_bits
+from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 FAR = 1e5  # times a variable's magnitude: a bound or a value beyond this belongs to another scale
 _NARROW = 1e-3  # of its distance from zero: a narrower range gets an origin of its own
@@ -62,12 +63,12 @@ class Scales:
         )
 
 
-def estimate_scales(problem: Problem, start: Vector) -> Scales:
+def estimate_scales(problem: Problem, start: Vector, clock: Clock = UNLIMITED) -> Scales:
     graph = problem.graph
     exps = [k for k in graph.reachable(problem.nonlinear_forms) if graph.nodes[k].op == "exp"]
     magnitude, exponents = np.ones(problem.size), {}
     if exps or not problem.binary.all():
-        bits = fitted_bits(problem, start, FAR)
+        bits = fitted_bits(problem, start, FAR, clock)
         magnitude, exponents = 2**bits.of_variables, {k: math.log(2) * bits.of_nodes[k] for k in exps}
     scales = Scales(np.zeros(problem.size), magnitude, exponents).within(problem)
     return scales.centred_where_it_cancels(problem, problem.rounded(start)).within(problem)

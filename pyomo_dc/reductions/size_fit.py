@@ -17,6 +17,7 @@ from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, finite, s
 from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.tape import Tape
+from pyomo_dc.runtime.clock import Clock
 
 # The weights of the equations, beside 1 for a term of a row.
 _COST_WEIGHT = 0.3  # costs differ more than the terms of a row do
@@ -49,25 +50,26 @@ class _Equations(NamedTuple):
     level: Indices
 
 
-def fitted_bits(problem: Problem, start: Vector, far: float) -> Bits:
+def fitted_bits(problem: Problem, start: Vector, far: float, clock: Clock) -> Bits:
     """A hint that is `far` times off has no say."""
     tape = Tape(problem.graph, problem.nonlinear_forms, problem.size)
     equations = _System(problem, tape, start).equations()
-    bits = _solve(equations, far)
+    bits = _solve(equations, far, clock)
     if (is_unfit := _in_graded_sums(equations, bits, problem.size)).any():
         is_term = (equations.level >= 0) & (abs(equations.matrix[:, : problem.size]) @ is_unfit > 0)
-        bits = _solve(_Equations(*(part[~is_term] for part in equations)), far)
+        bits = _solve(_Equations(*(part[~is_term] for part in equations)), far, clock)
     bits = np.clip(bits, -_MOST_BITS, _MOST_BITS)
     return Bits(bits[: problem.size], bits[tape.column_of_node])
 
 
-def _solve(equations: _Equations, far: float) -> Vector:
+def _solve(equations: _Equations, far: float, clock: Clock) -> Vector:
     """By iteratively reweighted least squares."""
     matrix, targets, weights = equations.matrix, np.log2(np.abs(equations.numbers)), equations.weights
     is_hint, bits = np.isnan(weights), np.zeros(matrix.shape[1])
     current = np.where(is_hint, _FIRST_HINT_WEIGHT, weights)
     squares = matrix.power(2)
     for _ in range(_REWEIGHTINGS + 1):
+        clock.check()
         weighted = csr_array(matrix.T @ diags_array(current))
         normal = aslinearoperator(weighted) @ aslinearoperator(matrix)  # the product itself can be dense
         jacobi = diags_array(1 / (current @ squares + _CG_TOLERANCE))

@@ -67,7 +67,7 @@ class Context:
     def has_pieces(self) -> bool:
         """Whether the problem is nonconvex through maxima, or concave in convex terms."""
         structure = self.structure
-        if structure.is_convex or not (structure.has_kinks or self.problem.continuous.any()):
+        if structure.is_convex or not structure.may_have_pieces:
             return False
         program = self.solvers.light.program
         return bool(program.terms.size) or program.has_maxima

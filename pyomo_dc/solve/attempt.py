@@ -69,7 +69,7 @@ class Attempt:
         chain.append(EmptyRows(chain.problem))
         if options.strategy != "descent":  # the paper's steps, and `rho`, are on the model's own variables
             chain.append(Presolve(chain.problem, self._scaling.new_scales, meter.clock))
-        structure = Structure(chain.problem)
+        structure = Structure(chain.problem, meter.clock)
         self.proof = Proof(chain, structure, meter, options.rel_gap, options.abs_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units, options)
         task = replace(task, first_scale=setup.first_scale and self._in_this_scale(*setup.first_scale))

@@ -74,7 +74,7 @@ class _Solve:
         solver_choice(self._options).check(clock)
         size, meter = compiled.problem.size, Meter(clock)
         start = compiled.start if self._options.warmstart else np.zeros(size)
-        scales = estimate_scales(compiled.problem, start)
+        scales = estimate_scales(compiled.problem, start, clock)
         setup: Setup | None = Setup(scales, np.zeros(size, dtype=bool), start)
         while setup is not None and len(self._attempts) < _MOST_ATTEMPTS:
             if is_last := len(self._attempts) == _MOST_ATTEMPTS - 1:

@@ -5,6 +5,9 @@ import pytest
 from support import hard_model, solve, status, violation
 
 from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.dc.builders import linear_program
+from pyomo_dc.dc.structure import Structure
+from pyomo_dc.reductions.scales import estimate_scales
 from pyomo_dc.runtime.clock import Clock, OutOfTime
 
 
@@ -64,3 +67,23 @@ def test_one_long_expression_is_cut_short_by_the_clock():
     m.cost = pyo.Objective(expr=sum(pyo.log(x) for x in m.x.values()))
     with pytest.raises(OutOfTime):
         compile_model(m, Clock.start(0.0))
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda problem, clock: estimate_scales(problem, problem.lower, clock),
+        lambda problem, clock: Structure(problem, clock).sides,
+        lambda problem, clock: Structure(problem, clock).light_objective(),
+        lambda problem, clock: linear_program(Structure(problem, clock)),
+    ],
+    ids=["scales", "rows", "objective", "tangents"],
+)
+def test_the_study_of_a_large_model_is_cut_short_by_the_clock(work):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(1000), bounds=(1, 2))
+    m.area = pyo.Constraint(range(999), rule=lambda m, i: m.x[i] * m.x[i + 1] <= 3)
+    m.cost = pyo.Objective(expr=sum(pyo.log(x) for x in m.x.values()))
+    problem = compile_model(m).problem
+    with pytest.raises(OutOfTime):
+        work(problem, Clock.start(0.0))

@@ -42,7 +42,7 @@ class _Worker:
     """It only finds points. The tree and the proofs are the caller's."""
 
     def __init__(self, task: Task, clock: Clock) -> None:
-        meter, structure = Meter(clock), Structure(task.problem)
+        meter, structure = Meter(clock), Structure(task.problem, clock)
         meter.follow_the_clock()  # a parallel run never repeats anyway
         task = replace(task, disabled_moves=task.disabled_moves | {BranchAndBound.name})
         self.context = Context(task, structure, meter, History(clock), Listener())
