@@ -230,6 +230,16 @@ def test_toggle_closes_idle_plants_in_batches_and_exchanges_within_a_choice():
     assert sum(step.improved for step in results.history) < 40
 
 
+def test_toggle_crosses_a_wide_range_in_growing_strides():
+    m = pyo.ConcreteModel()
+    m.trucks = pyo.Var(domain=pyo.Integers, bounds=(0, 5000), initialize=5000)
+    m.cargo = pyo.Var(bounds=(0, 2), initialize=1)
+    m.demand = pyo.Constraint(expr=m.trucks * m.cargo >= 1001)
+    m.cost = pyo.Objective(expr=m.trucks)
+    history = solve_with_only("toggle", m, max_iter=150).history
+    assert min(step.objective for step in history if step.kind == "toggle" and step.feasible) == 501
+
+
 def test_toggle_swaps_a_plant_that_is_needed_for_a_cheaper_one():
     """Closing the one open plant leaves no point, and so does opening a second."""
     m = pyo.ConcreteModel()

@@ -50,7 +50,7 @@ class _Steps:
 
 
 class Toggle(Move):
-    """Opens, closes or exchanges. While that gains, it changes twice as many integers each time."""
+    """Opens, closes or exchanges. While that gains, it changes twice as many, or goes twice as far."""
 
     name = "toggle"
     share = 2.0
@@ -62,6 +62,7 @@ class Toggle(Move):
         self._base: Point | None = None
         self._last_best: Point | None = None
         self._count, self._feasible_share = 1, 1.0
+        self._stride: Vector | float = 0.0  # of the last trial, if it gained
 
     def suits(self) -> bool:
         """`tabu` and `exchange` are far quicker where they apply."""
@@ -91,13 +92,15 @@ class Toggle(Move):
     def _try_near(self, turn: Turn, base: Point) -> Point | None:
         """The better of the base and one new neighbour; None if there is none."""
         discrete = self.context.problem.discrete
-        if (x := self._new_neighbour(base.x)) is None:
+        stride, self._stride = self._stride, 0.0
+        x: Vector | None = self.context.problem.rounded(base.x + 2 * stride * discrete)
+        if np.array_equal(x, base.x) and (x := self._new_neighbour(base.x)) is None:
             return None
         trial = turn.finisher.roughly(turn.name, x, turn.is_overdue)
         is_feasible = trial is not None and trial.is_feasible
         self._feasible_share += (1 - _MEMORY) * (is_feasible - self._feasible_share)
         if trial is not None and trial.beats(base):
-            self._count *= 2
+            self._count, self._stride = 2 * self._count, trial.x - base.x
             return trial
         if self._count == 1:
             steps = np.array([x < base.x, x > base.x]) & discrete
