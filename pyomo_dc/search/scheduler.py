@@ -81,11 +81,10 @@ class Scheduler:
         )
 
     def _claim(self, account: _Account) -> float:
-        """The lowest goes first. While there is no point, a move made for finding one has no delay."""
+        """The lowest goes first."""
         if account.has_run or not self._spent:
             return account.used
-        is_urgent = self._context.pool.best is None and account.move.urgency > 1
-        return 0.0 if is_urgent else min(account.used, account.move.present_delay())
+        return 0.0 if account.move.is_urgent() else min(account.used, account.move.present_delay())
 
     def _should_wait(self, account: _Account) -> bool:
         """Loading cannot be cut short, so it neither comes first nor begins too near the limit."""

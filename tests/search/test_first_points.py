@@ -6,6 +6,7 @@ import pytest
 from support import solve, violation
 
 from pyomo_dc.search.moves.catalogue import NAMES
+from pyomo_dc.search.moves.dives import Dive
 
 
 def solve_with_only(moves, model, **options):
@@ -108,13 +109,16 @@ def test_on_a_large_model_a_dive_ends_at_a_slow_root(monkeypatch, large_size, go
     monkeypatch.setattr("pyomo_dc.search.context._LARGE_SIZE", large_size)
     monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
     monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.advance", lambda dive: nodes.append(dive))
-    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._start", lambda dive: at_the_start(dive.context))
+    monkeypatch.setattr(Dive, "_start", lambda dive: (dive.context.task.start, dive.context.problem.box))
     solve_with_only(["dive"], blending(), time_limit=0.2)
     assert bool(nodes) == goes_on
 
 
-def at_the_start(context):
-    return context.task.start, context.problem.box
+def test_over_linear_rows_the_relaxation_is_tried_for_a_point_before_the_tree(monkeypatch):
+    monkeypatch.setattr(Dive, "run", lambda *_: None)
+    results = solve_with_only(["dive", "branch-and-bound", "relaxation"], m := depots(150), max_iter=1)
+    assert violation(m) < 1e-6
+    assert results.history[0].kind == "relaxation"
 
 
 def test_repair_mends_a_near_miss_row_by_row(monkeypatch):

@@ -140,7 +140,7 @@ class SpatialBranchAndBound(BranchAndBound):
     _FIRST_GAP = 0.2  # relative; what the first slice is compared with
     _SMALL, _WHEN_SMALL = 200, 4.0  # free variables: SCIP is then the best heuristic for nonconvex rows
     _TINY = 20  # free variables: the proof then mostly costs less than a round of the other moves
-    _HEAD_START = -1.0
+    _HEAD_START = 1.0
     _LONGER_WITH_NO_POINT = 2.5  # so that the heuristics of its root run to their end
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
     _EARLY_SLICES, _WHEN_EARLY = 6, 12.0  # about four seconds; what a user would wait for SCIP alone
@@ -151,8 +151,12 @@ class SpatialBranchAndBound(BranchAndBound):
 
     def present_delay(self) -> float:
         if self._is_small and self._has_a_box and self.context.problem.free.sum() <= self._TINY:
-            return self._HEAD_START
+            return -self._HEAD_START
         return self._DELAY_WHEN_SMALL if self._is_small else self.delay
+
+    def is_urgent(self) -> bool:
+        """Over linear rows, moves that round an LP's point are far quicker."""
+        return super().is_urgent() and bool(self.context.problem.rows.nonlinear)
 
     def is_closing(self) -> bool:
         return self._is_closing and self.is_ready()

@@ -45,6 +45,13 @@ def _keep_if_feasible(turn: Turn, node: Node) -> None:
         context.recorder.record(turn.name, point)
 
 
+def _hurries_on(turn: Turn, rounding: Rounding) -> bool:
+    rounding.hurry()
+    if rounding.goes_smoothly:
+        turn.renew()
+    return not turn.is_overdue()
+
+
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
@@ -75,16 +82,15 @@ class Dive(Move):
         if self.context.pool.best is None:
             _keep_if_feasible(turn, rounding.node)
         while rounding.advance():
-            if turn.is_overdue():
-                rounding.hurry()
-                if rounding.goes_smoothly:
-                    turn.renew()
-                if turn.is_overdue():
-                    self._rounding = rounding
-                    if rounding.goes_smoothly:  # and may get no other turn
-                        complete(turn, x := rounded_up(self.context, rounding.node.point.x), x)
-                    return
+            if turn.is_overdue() and not _hurries_on(turn, rounding):
+                self._put_off(turn, rounding)
+                return
         self._complete(turn, rounding.node)
+
+    def _put_off(self, turn: Turn, rounding: Rounding) -> None:
+        self._rounding = rounding
+        if rounding.goes_smoothly:  # so it has had all that a turn can give, and may get no other
+            complete(turn, x := rounded_up(self.context, rounding.node.point.x), x)
 
     def _start(self) -> tuple[Vector, Box]:
         """The user's start, a random one, or a good point with part of its integers kept."""

@@ -70,18 +70,19 @@ class Scatter(Move):
     urgency = 0.3
     needs_a_point = True
     _MOVED_SHARES = (0.2, 0.5, 1.0)  # fewer would lead back to the same local optimum
+    _has_rival_optima = True  # for the same integers. Telling takes long, and so waits for the first turn.
 
     def suits(self) -> bool:
         return bool(self.context.problem.continuous.any())
 
     def is_ready(self) -> bool:
-        context = self.context
-        return super().is_ready() and bool(
-            (context.problem.continuous & context.solvers.light.program.linearised).any()
-        )
+        return super().is_ready() and self._has_rival_optima
 
     def run(self, turn: Turn) -> None:
         context, rng = self.context, self.context.rng
+        if not (context.problem.continuous & context.solvers.light.program.linearised).any():
+            self._has_rival_optima = False
+            return
         base = good_point(context).x
         chosen = context.problem.continuous & (rng.random(len(base)) < rng.choice(self._MOVED_SHARES))
         turn.finish(np.where(chosen, random_point(context), base))
