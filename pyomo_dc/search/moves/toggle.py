@@ -92,9 +92,7 @@ class Toggle(Move):
     def _try_near(self, turn: Turn, base: Point) -> Point | None:
         """The better of the base and one new neighbour; None if there is none."""
         discrete = self.context.problem.discrete
-        stride, self._stride = self._stride, 0.0
-        x: Vector | None = self.context.problem.rounded(base.x + 2 * stride * discrete)
-        if np.array_equal(x, base.x) and (x := self._new_neighbour(base.x)) is None:
+        if (x := self._next_trial(base.x)) is None:
             return None
         trial = turn.finisher.roughly(turn.name, x, turn.is_overdue)
         is_feasible = trial is not None and trial.is_feasible
@@ -108,6 +106,12 @@ class Toggle(Move):
             self._odds[steps] *= _ODDS_AFTER_A_LOSS if is_feasible else _ODDS_AFTER_NO_POINT
         self._count = max(self._count // 4, 1)
         return base
+
+    def _next_trial(self, base: Vector) -> Vector | None:
+        """On along the last gain where the bounds allow, as single steps would crawl over a wide range."""
+        problem, stride, self._stride = self.context.problem, self._stride, 0.0
+        onwards = problem.rounded(base + 2 * stride * problem.discrete)
+        return self._new_neighbour(base) if np.array_equal(onwards, base) else onwards
 
     def _new_neighbour(self, base: Vector) -> Vector | None:
         context, discrete = self.context, self.context.problem.discrete
