@@ -7,12 +7,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_dc
+from pyomo_dc.search.moves.catalogue import NAMES
 
 HAS_A_POINT = {"optimal", "locallyOptimal", "feasible"}
 
 
 def solve(model, **options):
     return pyo.SolverFactory("scmip").solve(model, **options)
+
+
+def solve_with_only(moves, model, **options):
+    return solve(model, disabled_moves=[name for name in NAMES if name not in moves], **options)
 
 
 def status(results):

@@ -1,8 +1,9 @@
 """τ, the price of violating a nonconvex row (Section 5 of the paper, which keeps it fixed)."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector, finite, largest
+from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, finite, largest
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.scmip.probes import KINK_DISTANCE
 
@@ -12,16 +13,28 @@ _GROWTH = 10.0  # few raises are needed, and each costs a subproblem
 _MOST_GROWTH, _HIGHEST = 1e6, 1e9  # a row that is still violated then is out of this descent's reach
 
 
-def natural_tau(program: DCProgram, x: Vector, tangent: Tangent) -> Vector:
-    """For each soft row, the objective's slope over the row's: the size that a multiplier would have."""
+def natural_tau(program: DCProgram, x: Vector, tangent: Tangent, free: Mask | None = None) -> Vector:
+    """For each soft row, the objective's slope over the row's: the size that a multiplier would have.
+
+    Only `free` variables can mend a row. A steep slope in another would make its price far too low.
+    """
     if not program.soft_count:
         return np.zeros(0)
     slope = largest(finite(program.g.gradient(x) - tangent.y[: len(x)]))
     if program.has_maxima_in_rows:  # on a kink the slope may read as zero, so it is taken beside it
         rng = np.random.default_rng(0)
         tangent = program.tangent(x + KINK_DISTANCE * rng.uniform(-1, 1, len(x)), rng) or tangent
-    row_slopes = abs(tangent.slopes).max(axis=1).toarray()
+    row_slopes = _steepest(tangent.slopes)
+    if free is not None:
+        in_free = _steepest(tangent.slopes, free[tangent.slopes.indices])
+        row_slopes = np.where(in_free > 0, in_free, row_slopes)
     return np.clip(max(slope, 1.0) / np.maximum(row_slopes, _LEAST_ROW_SLOPE), *_NATURAL_RANGE)
+
+
+def _steepest(slopes: csr_array, counts: Mask | bool = True) -> Vector:
+    steepest = np.zeros(slopes.shape[0])
+    np.maximum.at(steepest, entry_rows(slopes), np.abs(slopes.data) * counts)
+    return steepest
 
 
 class Penalty:
@@ -30,6 +43,9 @@ class Penalty:
     def __init__(self, initial: Vector, growth: float = _GROWTH) -> None:
         self.tau, self._growth = initial, growth
         self._ceiling = np.minimum(initial * _MOST_GROWTH, np.maximum(initial, _HIGHEST))
+
+    def raise_to(self, least: Vector) -> None:
+        self.tau = np.clip(least, self.tau, self._ceiling)
 
     def raise_where(self, violations: Vector) -> bool:
         rising = (violations > 0) & (self.tau < self._ceiling)

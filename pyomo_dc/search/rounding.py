@@ -16,6 +16,7 @@ _CHANCE_OF_CAUTION = 0.8  # of rounding everything up, while there is no point
 _ORDER_NOISE = 0.2  # so that dives from one point differ
 _MOST_NODES, _HURRIES_AFTER = 60, 0.3  # past this share of the nodes the pace rises, to end in time
 _FEW_FAILURES = 2
+_LARGE_COUNT = 20
 _HURRIED_PACE, _WHEN_HURRIED, _AFTER_A_FAILURE = 0.15, 1.6, 0.25
 
 
@@ -26,6 +27,11 @@ class Node(NamedTuple):
 
 def fractional(context: Context, x: Vector) -> Indices:
     return np.flatnonzero(context.problem.discrete & (np.abs(x - np.round(x)) > _WHOLE))
+
+
+def is_a_large_count(context: Context, x: Vector) -> Mask:
+    """Such an integer is nearly continuous: either rounding will do, and a branch only splits another."""
+    return context.problem.discrete & ~context.problem.binary & (np.abs(x) > _LARGE_COUNT)
 
 
 def rounded_up(context: Context, x: Vector) -> Vector:
@@ -56,9 +62,11 @@ class Rounding:
         self._pace = min(max(_WHEN_HURRIED * self._pace, _HURRIED_PACE), 1.0)
 
     def advance(self) -> bool:
-        """False once the point is whole, or the dive has failed."""
+        """False once the point is whole, large counts aside, or the dive has failed."""
         x, self._nodes = self.node.point.x, self._nodes + 1
-        if not len(candidates := fractional(self._context, x)) or self._nodes > _MOST_NODES:
+        candidates = fractional(self._context, x)
+        candidates = candidates[~is_a_large_count(self._context, x)[candidates]]
+        if not len(candidates) or self._nodes > _MOST_NODES:
             return False
         part = x[candidates] % 1
         certainty = np.abs(part - self._threshold) + self._context.rng.uniform(0, _ORDER_NOISE, len(part))

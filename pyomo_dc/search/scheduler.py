@@ -38,7 +38,7 @@ class Scheduler:
         self._size = int(context.problem.free.sum())
         delay_factor = min(1.0, self._size / _SIZE_FOR_FULL_DELAY)
         self._accounts = [_Account(move, move.present_delay() * delay_factor) for move in moves]
-        self._spent = self._spent_at_last_gain = self._front = 0.0
+        self._spent = self._spent_at_last_gain = self._front = self._refunded = 0.0
         self._milestone: Point | None = None
 
     def take_turn(self) -> bool:
@@ -58,9 +58,7 @@ class Scheduler:
             self._milestone, self._spent_at_last_gain = pool.best, self._spent
         adds_variety = pool.admissions > admissions or (pool.best is None and pool.leader is not leader)
         reward = 1.0 if _has_gained(best, pool.best) else _REWARD_FOR_VARIETY * adds_variety
-        if best is not None and _has_gained(best, pool.best, _GAIN_FOR_A_REFUND):
-            seconds = max(seconds - context.seconds(_REFUND_SECONDS), 0.0)
-        self._reward(account, seconds, reward)
+        self._reward(account, self._after_a_refund(seconds, best), reward)
         return True
 
     @property
@@ -100,6 +98,16 @@ class Scheduler:
         context.proof.stop_if_settled()
         account.has_run = True
         return max(context.meter.seconds - metered, _LEAST_TURN_SECONDS)
+
+    def _after_a_refund(self, seconds: float, best_before: Point | None) -> float:
+        """Free turns in a row share one allowance, or a move that crawls would shut out those that leap."""
+        context = self._context
+        is_earned = best_before is not None and _has_gained(
+            best_before, context.pool.best, _GAIN_FOR_A_REFUND
+        )
+        charged = max(seconds - is_earned * (context.seconds(_REFUND_SECONDS) - self._refunded), 0.0)
+        self._refunded = 0.0 if charged else self._refunded + seconds
+        return charged
 
     def _reward(self, account: _Account, seconds: float, reward: float) -> None:
         for other in self._accounts:

@@ -11,6 +11,7 @@ from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.protocol import Request
+from pyomo_dc.backends.restriction import SLIVER
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.scmip.penalty import Penalty, natural_tau
 from pyomo_dc.scmip.trust_region import TrustRegion
@@ -70,14 +71,16 @@ class SequentialLP:
     ) -> Fractional | None:
         """None if the linear rows leave the box empty. `radius` is a share of each variable's scale."""
         program, x = self._program, np.clip(x, *box)
-        region = self._region(x, box, radius)
+        region, free = self._region(x, box, radius), box[1] - box[0] > SLIVER
         penalty, reached, setbacks = None, None, 0
         for _ in range(steps):
             if (tangent := program.tangent(x, rng)) is None:
                 break
             if penalty is None:
                 factor = tau_factor or 10 ** rng.uniform(*_LOG_TAU_FACTOR)
-                penalty = Penalty(natural_tau(program, x, tangent) * factor, _TAU_GROWTH)
+                penalty = Penalty(natural_tau(program, x, tangent, free) * factor, _TAU_GROWTH)
+            elif reached and reached.shortfall:  # a row that flattens, as 1/x does, outruns a steady growth
+                penalty.raise_to(natural_tau(program, x, tangent, free) * factor)
             tangent = tangent._replace(y=tangent.y - bias)
             step = self._step(x, tangent, penalty.tau, region)
             if step is None and reached is None and radius < _RADIUS_TO_REACH_THE_ROWS:

@@ -3,14 +3,9 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import solve, violation
+from support import solve_with_only, violation
 
-from pyomo_dc.search.moves.catalogue import NAMES
 from pyomo_dc.search.moves.dives import Dive
-
-
-def solve_with_only(moves, model, **options):
-    return solve(model, disabled_moves=[name for name in NAMES if name not in moves], **options)
 
 
 def blending(sources=5):

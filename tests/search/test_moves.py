@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import enumerate_optimum, hard_model, solve, violation
+from support import enumerate_optimum, hard_model, solve, solve_with_only, violation
 
 from pyomo_dc import OptionError
 from pyomo_dc.compile.compiler import compile_model
@@ -79,10 +79,6 @@ def curved():
 STRUCTURES = [unconstrained, cardinality, balance, knapsack, assignment, capacities, curved]
 
 
-def solve_with_only(move, model, **options):
-    return solve(model, disabled_moves=[name for name in NAMES if name != move], **options)
-
-
 needs_the_kernel = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 
 
@@ -95,7 +91,7 @@ def test_tabu_alone_finds_the_optimum(build, largest_dense, is_compiled, monkeyp
     monkeypatch.setattr(local_model, "_LARGEST_DENSE", largest_dense)
     m = build()
     best = enumerate_optimum(m)
-    results = solve_with_only("tabu", m, max_iter=15)
+    results = solve_with_only(["tabu"], m, max_iter=15)
     assert pyo.value(m.cost) == pytest.approx(best)
     assert {step.kind for step in results.history if step.improved} <= {"start", "tabu"}
 
@@ -141,7 +137,7 @@ def test_a_missing_kernel_is_mentioned_once(monkeypatch, caplog):
     monkeypatch.setattr(compiled.importlib.util, "find_spec", lambda name: None)
     monkeypatch.setattr(tabu, "kernel", functools.cache(compiled.kernel.__wrapped__))
     for _ in range(2):
-        solve_with_only("tabu", m := unconstrained(), max_iter=5)
+        solve_with_only(["tabu"], m := unconstrained(), max_iter=5)
         assert pyo.value(m.cost) == pytest.approx(enumerate_optimum(m))
     assert caplog.text.count("not compiled") == 1
 
@@ -155,7 +151,7 @@ def test_continuous_variables_that_integers_define_are_eliminated():
     m.total = pyo.Var(bounds=(None, 2))
     m.rows.add(2 * m.total == sum((k - 2) * v for k, v in enumerate(x)))
     m.cost.expr += 3 * m.total * x[0] - m.total**2
-    solve_with_only("tabu", m, max_iter=10)
+    solve_with_only(["tabu"], m, max_iter=10)
     assert pyo.value(m.cost) == pytest.approx(enumerate_optimum(reference))
 
 
@@ -165,7 +161,7 @@ def test_clusters_solve_a_spin_chain():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(150), domain=pyo.Binary)
     m.cost = pyo.Objective(expr=sum(j * (2 * m.x[i] - 1) * (2 * m.x[i + 1] - 1) for i, j in enumerate(bonds)))
-    solve_with_only("clusters", m, max_iter=25)
+    solve_with_only(["clusters"], m, max_iter=25)
     assert pyo.value(m.cost) == pytest.approx(-sum(map(abs, bonds)))
 
 
@@ -175,7 +171,7 @@ def test_clusters_solve_a_spin_chain():
 def test_each_move_alone_reaches_the_optimum_of_a_mixed_model(move):
     m = hard_model(6)
     pyo.SolverFactory("scip_direct").solve(reference := m.clone())
-    results = solve_with_only(move, m, max_iter=120)
+    results = solve_with_only([move], m, max_iter=120)
     assert pyo.value(m.cost) == pytest.approx(pyo.value(reference.cost), abs=1e-5)
     assert violation(m) <= 1e-6
     assert len({step.kind for step in results.history} - {"start", "best", "descent"}) == 1
@@ -187,7 +183,7 @@ def test_a_cover_step_is_exact_on_a_bilinear_model():
     m.rows.add(x[0] * x[3] + x[1] * x[4] >= 5)
     best = enumerate_optimum(m)
     m.x.set_values(dict.fromkeys(m.x, 2))
-    solve_with_only("cover", m, max_iter=80)
+    solve_with_only(["cover"], m, max_iter=80)
     assert pyo.value(m.cost) == pytest.approx(best)
 
 
@@ -225,7 +221,7 @@ def test_toggle_closes_idle_plants_in_batches_and_exchanges_within_a_choice():
     m.demand = pyo.Constraint(expr=sum(m.made.values()) == 1)
     m.one_site = pyo.Constraint(expr=sum(m.site.values()) == 1)
     m.cost = pyo.Objective(expr=sum(m.on.values()) + sum(k * m.site[k] for k in m.site))
-    results = solve_with_only("toggle", m, max_iter=150)
+    results = solve_with_only(["toggle"], m, max_iter=150)
     assert pyo.value(m.cost) == pytest.approx(1)
     assert sum(step.improved for step in results.history) < 40
 
@@ -236,7 +232,7 @@ def test_toggle_crosses_a_wide_range_in_growing_strides():
     m.cargo = pyo.Var(bounds=(0, 2), initialize=1)
     m.demand = pyo.Constraint(expr=m.trucks * m.cargo >= 1001)
     m.cost = pyo.Objective(expr=m.trucks)
-    history = solve_with_only("toggle", m, max_iter=150).history
+    history = solve_with_only(["toggle"], m, max_iter=150).history
     assert min(step.objective for step in history if step.kind == "toggle" and step.feasible) == 501
 
 
@@ -249,5 +245,5 @@ def test_toggle_swaps_a_plant_that_is_needed_for_a_cheaper_one():
     m.demand = pyo.Constraint(expr=sum(m.made.values()) == 1)
     m.staff = pyo.Constraint(expr=sum(m.on[i] + (1 + i / 10) * m.made[i] for i in m.on) <= 2.5)
     m.cost = pyo.Objective(expr=sum((10 + i) * m.on[i] for i in m.on))
-    history = solve_with_only("toggle", m, max_iter=30).history
+    history = solve_with_only(["toggle"], m, max_iter=30).history
     assert min(step.objective for step in history if step.kind == "toggle") == pytest.approx(10)

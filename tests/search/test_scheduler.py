@@ -58,3 +58,11 @@ def test_a_quick_move_goes_again_after_a_large_gain(factor, goes_again, monkeypa
     m.cost = pyo.Objective(expr=m.x[0] * m.x[1])
     steps = steps_of((shrinking(factor), Idle), monkeypatch, m, max_iter=6)
     assert ({step.kind for step in steps} == {"shrinking"}) is goes_again
+
+
+def test_a_move_that_keeps_gaining_gives_way_after_a_second(monkeypatch):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(0, 10), initialize=10)
+    m.cost = pyo.Objective(expr=m.x[0] * m.x[1])
+    steps = steps_of((shrinking(0.95), Idle), monkeypatch, m, max_iter=30)
+    assert next(step.seconds for step in steps if step.kind == "idle") == pytest.approx(1.2, abs=2 * STEP)

@@ -16,6 +16,7 @@ from pyomo_dc.search.moves.local_solves import LocalSolves
 from pyomo_dc.search.moves.neighbourhood import Neighbourhood
 from pyomo_dc.search.moves.pieces import Multistart, Reseed, Swap
 from pyomo_dc.search.moves.polish import Polish
+from pyomo_dc.search.moves.quantities import Quantities
 from pyomo_dc.search.moves.repair import Repair
 from pyomo_dc.search.moves.restarts import Flip, PaperDescent, Restart, Scatter
 from pyomo_dc.search.moves.tabu import Clusters, Tabu
@@ -23,8 +24,8 @@ from pyomo_dc.search.moves.toggle import Toggle
 
 # In the order of their first turns.
 MOVES: tuple[type[Move], ...] = (
-    Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Tabu,
-    Toggle, Repair, EnvelopeDive, LinearRows, ProjectedDive, SpatialBranchAndBound, InteriorDive,
+    Polish, LocalSolves, Multistart, Exchange, ConvexBranchAndBound, Reseed, Swap, PaperDescent, Quantities,
+    Tabu, Toggle, Repair, EnvelopeDive, LinearRows, ProjectedDive, SpatialBranchAndBound, InteriorDive,
     EnvelopeMilp, Dive, FrankWolfe, Flip, Restart, Cover, Clusters, Scatter, Neighbourhood,
 )  # fmt: skip
 NAMES = sorted({kind.name for kind in MOVES})
