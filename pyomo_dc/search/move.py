@@ -71,10 +71,6 @@ class Move(ABC):
         """It may fall until the first turn. Below zero, it puts the move first."""
         return self.delay
 
-    def is_urgent(self) -> bool:
-        """Whether to waive its delay, as it is made for finding a point and there is none."""
-        return self.context.pool.best is None and self.urgency > 1
-
     def is_conclusive(self) -> bool:
         """Whether its own record says that no better point is left to find."""
         return False

@@ -79,10 +79,15 @@ class Scheduler:
         )
 
     def _claim(self, account: _Account) -> float:
-        """The lowest goes first."""
+        """The lowest goes first. While there is no point, a move made for finding one has no delay.
+
+        Over linear rows it keeps its delay, as moves that round an LP's point are far quicker there.
+        """
         if account.has_run or not self._spent:
             return account.used
-        return 0.0 if account.move.is_urgent() else min(account.used, account.move.present_delay())
+        is_hard = self._context.pool.best is None and self._context.problem.rows.nonlinear
+        is_urgent = is_hard and account.move.urgency > 1
+        return 0.0 if is_urgent else min(account.used, account.move.present_delay())
 
     def _should_wait(self, account: _Account) -> bool:
         """Loading cannot be cut short, so it neither comes first nor begins too near the limit."""

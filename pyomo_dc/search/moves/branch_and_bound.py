@@ -154,10 +154,6 @@ class SpatialBranchAndBound(BranchAndBound):
             return -self._HEAD_START
         return self._DELAY_WHEN_SMALL if self._is_small else self.delay
 
-    def is_urgent(self) -> bool:
-        """Over linear rows, moves that round an LP's point are far quicker."""
-        return super().is_urgent() and bool(self.context.problem.rows.nonlinear)
-
     def is_closing(self) -> bool:
         return self._is_closing and self.is_ready()
 

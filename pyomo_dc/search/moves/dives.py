@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector, intersection
+from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected, tidied
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.moves.selection import integers_to_free
-from pyomo_dc.search.moves.steps import cautious_step, complete, integer_step
+from pyomo_dc.search.moves.steps import cautious_step, complete, round_nearby
 from pyomo_dc.search.rounding import Node, Rounding, fractional, is_a_large_count, rounded_up
 from pyomo_dc.search.sampling import (
     cost_noise,
@@ -22,7 +22,6 @@ from pyomo_dc.search.slp import Fractional
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3
 _NEAR_THE_ROWS = 1e-3
-_REACH_OF_A_COUNT, _FIRM_TAU_FACTOR = 2, 1e5  # so short a step has little to gain by breaking a row
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
 
 
@@ -44,17 +43,6 @@ def _keep_if_feasible(turn: Turn, node: Node) -> None:
     context = turn.context
     if (point := context.evaluate(rounded_up(context, node.point.x))).is_feasible:
         context.recorder.record(turn.name, point)
-
-
-def _rounds_large_counts(turn: Turn, node: Node) -> bool:
-    """By a step that keeps them near, where tangents are all but exact. False if that gives no point."""
-    x = node.point.x
-    if not (is_large := is_a_large_count(turn.context, x)).any():
-        return False
-    reach = np.where(is_large, _REACH_OF_A_COUNT, np.inf)
-    near = intersection(node.box, (np.ceil(x - reach), np.floor(x + reach)))
-    point = complete(turn, integer_step(turn, x, near, tau_factor=_FIRM_TAU_FACTOR), x)
-    return point is not None and point.is_feasible
 
 
 def _hurries_on(turn: Turn, rounding: Rounding) -> bool:
@@ -147,7 +135,7 @@ class Dive(Move):
         context, x = self.context, node.point.x
         if not len(fractional(context, x)):
             complete(turn, x, x)
-        elif not _rounds_large_counts(turn, node):
+        elif not (is_a_large_count(context, x).any() and round_nearby(turn, x, node.box)):
             pull = typical_effect(context, x) * log_uniform(context.rng, _PULLS)
             step = cautious_step(turn, x, node.box, bias=pull * integrality_slope(context, x))
             complete(turn, step, x, steps=1)

@@ -22,6 +22,7 @@ _DESCENT_TOLERANCE = 1e-5  # finishing gets the last digits sooner than steps do
 _TAU_FACTORS = (3.0, 1000.0)  # low ones cross infeasible ground, and high ones keep the rows
 _FIRMER_WITH_NO_POINT = 30.0
 _REACH_IF_UNBOUNDED = 1e3
+_NEARBY, _FIRM_TAU_FACTOR = 2, 1e5  # so short a step has little to gain by breaking a row
 _CHANCE_OF_A_TRUST_REGION, _TRUSTED_SHARE = 0.5, (0.02, 0.5)  # of each variable's value
 _ZERO = 1e-7  # a variable at zero is switched off, and must be free to open
 
@@ -74,6 +75,14 @@ def complete(turn: Turn, x: Vector | None, origin: Vector, steps: int = 0) -> Po
     if finished is not None and finished.beats(point):
         point = finished
     return descend(turn, point.x, steps) if steps and not turn.is_overdue() else point
+
+
+def round_nearby(turn: Turn, x: Vector, box: Box) -> bool:
+    """Complete a step that moves each integer very little. False if that gives no feasible point."""
+    reach = np.where(turn.context.problem.integer, _NEARBY, np.inf)
+    near = intersection(box, (np.ceil(x - reach), np.floor(x + reach)))
+    point = complete(turn, integer_step(turn, x, near, tau_factor=_FIRM_TAU_FACTOR), x)
+    return point is not None and point.is_feasible
 
 
 def descend(
