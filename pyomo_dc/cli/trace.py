@@ -1,7 +1,6 @@
 """GAMS trace records, which PAVER and other benchmarking tools read."""
 
 import re
-from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
 
@@ -9,12 +8,12 @@ from pyomo.core import Constraint
 from pyomo.core.expr import polynomial_degree
 
 from pyomo_dc.cli.answer import Answer
+from pyomo_dc.formats.gams.dates import days_now
 from pyomo_dc.formats.source import read_text, uncompressed_name
 from pyomo_dc.modeling.blocks import members
 from pyomo_dc.modeling.marks import Expression
 
 _TITLE = "* Trace Record Definition"
-_DAY_ZERO = datetime(1899, 12, 31)  # of GAMS's calendar
 
 
 def append_trace(path: Path, answer: Answer) -> None:
@@ -44,7 +43,7 @@ def _record(answer: Answer) -> dict[str, object]:
         "InputFileName": re.sub(r"^\*|[,\r\n]", "_", uncompressed_name(answer.path).stem),
         "ModelType": _model_type(answer),
         "SolverName": "SCMIP",
-        "JulianDate": round((datetime.now() - _DAY_ZERO) / timedelta(days=1), 5),
+        "JulianDate": round(days_now(), 5),
         "Direction": int(answer.maximizes),
         "NumberOfEquations": len(answer.file.rows),
         "NumberOfVariables": len(answer.file.variables),

@@ -4,18 +4,17 @@ import math
 import operator
 import time
 from collections.abc import Callable
-from datetime import datetime, timedelta
 from functools import partial
 
 from pyomo.core import expr as algebra
 
+from pyomo_dc.formats.gams.dates import days_now
 from pyomo_dc.formats.gams.values import EPS, NA, Acronym
 from pyomo_dc.formats.operations import OPERATIONS, Operation, is_number, total, where
 from pyomo_dc.formats.source import Unreadable
 from pyomo_dc.modeling.atoms import pos
 from pyomo_dc.modeling.marks import Expression
 
-_DAY_ZERO = datetime(1899, 12, 31)
 _LOADED = time.monotonic()
 _DIVISION_BY_ZERO = 1e299  # what div0 gives
 
@@ -139,7 +138,7 @@ FUNCTIONS = (
         Operation("beta", lambda x, y: math.exp(_log_beta(x, y)), 2, 2, numbers_only=True),
         Operation("gammareg", lambda x, a: _special("gammainc", a, x), 2, 2, numbers_only=True),
         Operation("betareg", lambda x, a, b: _special("betainc", a, b, x), 3, 3, numbers_only=True),
-        Operation("jnow", lambda: (datetime.now() - _DAY_ZERO) / timedelta(days=1), 0, 0),
+        Operation("jnow", days_now, 0, 0),
         Operation("timeelapsed", lambda: time.monotonic() - _LOADED, 0, 0),
         Operation("timeexec", lambda: time.monotonic() - _LOADED, 0, 0),
         Operation("execerror", lambda: 0.0, 0, 0),  # the first error ends the program
