@@ -58,6 +58,19 @@ def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
     assert sum(step.feasible for step in results.history) > 3
 
 
+@pytest.mark.parametrize(("fixed_cost", "keeps_its_turn"), [(0, True), (1e4, False)])
+def test_a_rough_dive_keeps_its_turn_if_it_is_far_ahead(monkeypatch, fixed_cost, keeps_its_turn):
+    renewals = []
+    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
+    monkeypatch.setattr("pyomo_dc.search.move.Turn.renew", lambda turn: renewals.append(turn))
+    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.goes_smoothly", False)
+    m = depots(9)
+    m.cost.expr += fixed_cost + 10 * sum(m.flow.values())
+    m.open[:].value, m.flow[:].value = 1, 10
+    solve_with_only(["interior"], m, max_iter=2)
+    assert bool(renewals) == keeps_its_turn
+
+
 def depots(count):
     """Every pair must ship 5, and the relaxation opens no depot by more than half."""
     m, sites = pyo.ConcreteModel(), range(count)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.points import gains
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected, tidied
 from pyomo_dc.search.move import Move, Turn
@@ -22,6 +23,7 @@ from pyomo_dc.search.slp import Fractional
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3
 _NEAR_THE_ROWS = 1e-3
+_FAR_AHEAD = 0.5  # of the best point: no other move would catch up with such a dive, so it keeps its turn
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
 
 
@@ -47,7 +49,9 @@ def _keep_if_feasible(turn: Turn, node: Node) -> None:
 
 def _hurries_on(turn: Turn, rounding: Rounding) -> bool:
     rounding.hurry()
-    if rounding.goes_smoothly:
+    best, here = turn.context.pool.best, rounding.node.point
+    is_far_ahead = best is not None and gains(best.objective, here.objective, _FAR_AHEAD)
+    if rounding.goes_smoothly or (is_far_ahead and here.violation <= _NEAR_THE_ROWS):
         turn.renew()
     return not turn.is_overdue()
 
@@ -55,7 +59,7 @@ def _hurries_on(turn: Turn, rounding: Rounding) -> bool:
 class Dive(Move):
     """Fixes a few integers at a time and descends again by LP steps. An SCMIP step rounds what is left.
 
-    A dive that outlasts its turn goes on at a higher pace: at once if it goes smoothly, else in the next.
+    A dive that outlasts its turn goes on at a higher pace: at once if it goes well, else in the next.
     """
 
     name = "dive"
