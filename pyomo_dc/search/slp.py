@@ -10,7 +10,7 @@ from pyomo_dc.algebra.arrays import Box, Vector, intersection, largest
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.backends.guard import Guard
-from pyomo_dc.backends.protocol import Request
+from pyomo_dc.backends.protocol import Request, Verdict
 from pyomo_dc.backends.restriction import SLIVER
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.scmip.penalty import Penalty, natural_tau
@@ -56,6 +56,7 @@ class SequentialLP:
     def __init__(self, program: DCProgram, lp: Guard, evaluate: Evaluator) -> None:
         self._program, self._lp, self._evaluate = program, lp, evaluate
         self._seconds = max(_LEAST_SECONDS, _SECONDS_A_ROW * len(program.problem.rows))
+        self.has_timed_out = False  # the last LP
 
     def descend(
         self,
@@ -83,7 +84,8 @@ class SequentialLP:
                 penalty.raise_to(natural_tau(program, x, tangent, free) * factor)
             tangent = tangent._replace(y=tangent.y - bias)
             step = self._step(x, tangent, penalty.tau, region)
-            if step is None and reached is None and radius < _RADIUS_TO_REACH_THE_ROWS:
+            is_off_the_rows = step is None and reached is None and not self.has_timed_out
+            if is_off_the_rows and radius < _RADIUS_TO_REACH_THE_ROWS:
                 step = self._step(x, tangent, penalty.tau, self._region(x, box, _RADIUS_TO_REACH_THE_ROWS))
             if step is None:
                 break
@@ -126,5 +128,6 @@ class SequentialLP:
         box, cost = intersection(region.around(x), (x - far, x + far)), program.cost(tangent, tau)
         cost /= max(1.0, largest(cost) / _LARGEST_COST)
         request = Request(cost, *program.convex.padded_box(*box), self._seconds, program.cuts(tangent))
-        step = self._lp.solve(request).x
-        return None if step is None else np.clip(step[: program.problem.size], *box)
+        outcome = self._lp.solve(request)
+        self.has_timed_out = outcome.verdict is Verdict.LIMIT
+        return None if outcome.x is None else np.clip(outcome.x[: program.problem.size], *box)

@@ -1,10 +1,14 @@
 """The moves that are made for finding a first point, each on its own."""
 
+import time
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import solve_with_only, violation
 
+from pyomo_dc.backends.highs import Highs
+from pyomo_dc.backends.protocol import Outcome, Verdict
 from pyomo_dc.search.moves.dives import Dive
 
 
@@ -111,15 +115,20 @@ def test_a_smooth_dive_that_is_cut_off_leaves_a_point(monkeypatch):
     assert violation(m) < 1e-6
 
 
-@pytest.mark.parametrize(("large_size", "goes_on"), [(6000, True), (10, False)])
-def test_on_a_large_model_a_dive_ends_at_a_slow_root(monkeypatch, large_size, goes_on):
-    nodes = []
-    monkeypatch.setattr("pyomo_dc.search.context._LARGE_SIZE", large_size)
-    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
-    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.advance", lambda dive: nodes.append(dive))
-    monkeypatch.setattr(Dive, "_start", lambda dive: (dive.context.task.start, dive.context.problem.box))
-    solve_with_only(["dive"], blending(), time_limit=0.2)
-    assert bool(nodes) == goes_on
+def test_a_dive_ends_at_the_first_node_whose_lp_runs_out_of_time(monkeypatch):
+    slow, solve_lp = [], Highs.solve
+
+    def slow_below_the_root(highs, request):
+        if not (request.lower == 1).any():  # no depot was opened
+            return solve_lp(highs, request)
+        slow.append(request)
+        time.sleep(request.seconds)
+        return Outcome(Verdict.LIMIT)
+
+    monkeypatch.setattr(Highs, "solve", slow_below_the_root)
+    results = solve_with_only(["dive", "relaxation"], depots(30), max_iter=2)
+    assert len(slow) == 1
+    assert [step.kind for step in results.history[:2]] == ["dive", "relaxation"]
 
 
 def test_over_linear_rows_the_relaxation_is_tried_for_a_point_before_the_tree(monkeypatch):

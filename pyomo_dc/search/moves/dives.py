@@ -1,5 +1,7 @@
 """From a point of the continuous relaxation to a whole point, for any kind of row."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector
@@ -23,8 +25,12 @@ from pyomo_dc.search.slp import Fractional
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3
 _NEAR_THE_ROWS = 1e-3
-_FAR_AHEAD = 0.5  # of the best point: no other move would catch up with such a dive, so it keeps its turn
+_FAR_AHEAD = 0.5  # of the best point: no other move would catch up with such a dive
 _SHAKES, _FREED_SHARES = (0.0, 0.1, 0.5), (0.15, 0.8)  # of a good point's continuous and integer variables
+
+
+class _TooSlow(Exception):
+    """A node's LP ran out of time. So would the next, and those that finish the point."""
 
 
 def _has_a_plain_relaxation(context: Context) -> bool:
@@ -47,11 +53,15 @@ def _keep_if_feasible(turn: Turn, node: Node) -> None:
         context.recorder.record(turn.name, point)
 
 
+def _goes_well(context: Context, rounding: Rounding) -> bool:
+    best, here = context.pool.best, rounding.node.point
+    is_far_ahead = best is not None and gains(best.objective, here.objective, _FAR_AHEAD)
+    return rounding.goes_smoothly or (is_far_ahead and here.violation <= _NEAR_THE_ROWS)
+
+
 def _hurries_on(turn: Turn, rounding: Rounding) -> bool:
     rounding.hurry()
-    best, here = turn.context.pool.best, rounding.node.point
-    is_far_ahead = best is not None and gains(best.objective, here.objective, _FAR_AHEAD)
-    if rounding.goes_smoothly or (is_far_ahead and here.violation <= _NEAR_THE_ROWS):
+    if _goes_well(turn.context, rounding):
         turn.renew()
     return not turn.is_overdue()
 
@@ -85,15 +95,16 @@ class Dive(Move):
             return
         if self.context.pool.best is None:
             _keep_if_feasible(turn, rounding.node)
-        while rounding.advance():
-            if turn.is_overdue() and not _hurries_on(turn, rounding):
-                self._put_off(turn, rounding)
-                return
-        self._complete(turn, rounding.node)
+        with suppress(_TooSlow):
+            while rounding.advance():
+                if turn.is_overdue() and not _hurries_on(turn, rounding):
+                    self._put_off(turn, rounding)
+                    return
+            self._complete(turn, rounding.node)
 
     def _put_off(self, turn: Turn, rounding: Rounding) -> None:
         self._rounding = rounding
-        if rounding.goes_smoothly:  # so it has had all that a turn can give, and may get no other
+        if _goes_well(self.context, rounding):  # so it has had all that a turn gives, and may get no other
             complete(turn, x := rounded_up(self.context, rounding.node.point.x), x)
 
     def _start(self) -> tuple[Vector, Box]:
@@ -110,16 +121,17 @@ class Dive(Move):
 
     def _begin(self, turn: Turn, start: Vector, box: Box) -> Rounding | None:
         context, rng, noise = self.context, self.context.rng, cost_noise(self.context, start)
-        if (root := self._lp_steps(turn, start, box, noise)) is None:
+        slp = context.solvers.slp
+        if (root := self._lp_steps(turn, start, box, noise)) is None or slp.has_timed_out:
             return None
-        if context.is_large and turn.is_overdue() and root.violation > _NEAR_THE_ROWS:
-            return None  # with steps so slow, every node would take several turns
         pull = typical_effect(context, root.x) * rng.choice(self._ROUNDING_PULLS)
 
         def relax(x: Vector, box: Box) -> Fractional | None:
             bias = noise + pull * integrality_slope(context, x)
-            descend = context.solvers.slp.descend
-            return descend(x, box, rng, bias, steps=self._NODE_STEPS, radius=self._NODE_RADIUS)
+            end = slp.descend(x, box, rng, bias, steps=self._NODE_STEPS, radius=self._NODE_RADIUS)
+            if slp.has_timed_out:
+                raise _TooSlow
+            return end
 
         return Rounding(context, Node(root, box), relax, rng.choice(self._PACES))
 
