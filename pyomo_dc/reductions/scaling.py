@@ -13,6 +13,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import TOLERANCE, Problem, Rows
 from pyomo_dc.reductions.reduction import Reduction, Solution
 from pyomo_dc.reductions.rewriter import TARGET, WORKABLE_VARIABLE, Rewriter, is_within, power_of_two
+from pyomo_dc.reductions.rounding_room import rounding_room
 from pyomo_dc.reductions.scales import Scales
 from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
@@ -45,7 +46,8 @@ class Scaling(Reduction):
         declared = problem.declared and rewriter(problem.declared) * factor
         rows = self._rows_in_new_variables(rewriter)
         self.row_factors = _row_factors(rows, problem, rewriter)
-        rows = _scaled(rows, self.row_factors)
+        room = rounding_room(problem, scales.origin, self.units, self.row_factors, clock)
+        rows = _scaled(replace(rows, lower=rows.lower - room, upper=rows.upper + room), self.row_factors)
         self.problem = Problem(
             rewriter.graph, objective * factor, rows, lower, upper, problem.integer, declared
         )

@@ -1,0 +1,37 @@
+"""Room in the rows for digits that scaling puts out of solvers' reach.
+
+Without it, a row that only just holds, as when demand equals capacity, could be left with no point.
+"""
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector, finite
+from pyomo_dc.algebra.feasibility import ROUNDING
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
+from pyomo_dc.runtime.clock import Clock
+
+_LAST_DIGITS = ROUNDING / 4  # solvers use all the room that they get, and the final check rounds too
+_TAKEN_AS_FIXED = 1e-9  # of a variable's unit: a solver may put a narrower range at either end
+_COVERED = TOLERANCE / 10  # by solvers' own tolerances
+
+
+def rounding_room(
+    problem: Problem, origin: Vector, units: Vector, row_factors: Vector, clock: Clock
+) -> Vector:
+    """For each row, in the problem's own units."""
+    width = problem.upper - problem.lower
+    doubt = _LAST_DIGITS * np.abs(origin) + np.where(width < _TAKEN_AS_FIXED * units, width, 0.0)
+    room = _worth_in_rows(problem, doubt, clock)
+    return np.where(room * row_factors > _COVERED, room, 0.0)
+
+
+def _worth_in_rows(problem: Problem, moves: Vector, clock: Clock) -> Vector:
+    worth: Vector = abs(problem.rows.matrix) @ moves
+    if moves.any():
+        ranges = problem.ranges()
+        wider = ranges.within(problem.lower - moves, problem.upper + moves)
+        for i, form in clock.watching(problem.rows.nonlinear.items()):
+            inner, outer = ranges.of(form), wider.of(form)
+            # The lesser end, as the other may be beside a pole.
+            worth[i] += finite(np.array([inner.lower - outer.lower, outer.upper - inner.upper])).min()
+    return worth
