@@ -38,6 +38,11 @@ _NO_AGGREGATION = {
     # Else it drops rows of binaries as if it had aggregated them, and proves a wrong optimum.
     "misc/allowstrongdualreds": False,
 }
+# With either default, SCIP 10.0 proves wrong optima.
+_BEYOND_QUADRATICS = {
+    "constraints/nonlinear/checkvarlocks": "d",  # it sends a to a bound in a²/b² − a/b, as if concave
+    "expr/pow/expandmaxexponent": 1,  # a square, multiplied out, cancels and has coefficients that it drops
+}
 _QUICK = {
     "misc/usesymmetry": 0,
     "presolving/maxrestarts": 0,
@@ -74,17 +79,19 @@ class Scip(Backend):
         self._cost, self._lower, self._upper = np.zeros(problem.size), problem.lower, problem.upper
         self._cuts: list[Any] = []
         self._is_paused = self._is_solving = False
-        self._configure(settings, _may_aggregate(problem))
+        self._configure(settings, problem)
 
-    def _configure(self, settings: Settings, may_aggregate: bool) -> None:
+    def _configure(self, settings: Settings, problem: Problem) -> None:
         scip = self._scip
         if settings.emphasis is Emphasis.POINTS:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
         if settings.emphasis in (Emphasis.SPEED, Emphasis.FEASIBILITY):
             scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
             scip.setParams(_QUICK | (_DEPTH_FIRST if settings.emphasis is Emphasis.FEASIBILITY else {}))
-        if settings.emphasis is Emphasis.PROOF and not may_aggregate:
+        if settings.emphasis is Emphasis.PROOF and not _may_aggregate(problem):
             scip.setParams(_NO_AGGREGATION)
+        if any(form.nodes for form in problem.nonlinear_forms):
+            scip.setParams(_BEYOND_QUADRATICS)
         scip.setParams(_ALWAYS | {"randomization/randomseedshift": settings.seed % 2**30})
         known = scip.getParams() if settings.options else {}
         for name, value in settings.options.items():

@@ -97,10 +97,9 @@ class ScipModel(Renderer):
                 0.5 * pyscipopt.exp(value) - 0.5 * pyscipopt.exp(-value) - self(node.args[0]) == 0
             )
             return value
-        args = [self._operand(arg) for arg in node.args]
         if node.op == "product":
-            return math.prod(args[1:], start=args[0])
-        (u,), exp, log = args, pyscipopt.exp, pyscipopt.log
+            return self._product(node.args)
+        (u,), exp, log = map(self._operand, node.args), pyscipopt.exp, pyscipopt.log
         match node.op:
             case "power":
                 return u**node.parameter
@@ -121,6 +120,17 @@ class ScipModel(Renderer):
                 )
                 return angle
         return getattr(pyscipopt, node.op)(u)
+
+    def _product(self, factors: tuple[Form, ...]) -> Any:
+        """SCIP would multiply two sums out, into terms that cancel or that it drops."""
+        is_a_sum = [factor.size + bool(factor.constant) > 1 for factor in factors]
+        first, *others = (
+            buildGenExprObj(self._named(factor))
+            if is_sum and sum(is_a_sum) > 1 and not factor.is_affine
+            else self._operand(factor)
+            for factor, is_sum in zip(factors, is_a_sum, strict=True)
+        )
+        return math.prod(others, start=first)
 
     def _log1pexp(self, u: Form) -> Any:
         """Where eᵘ could grow large, the t with eᵘ⁻ᵗ + e⁻ᵗ = 1, in which nothing exceeds one."""

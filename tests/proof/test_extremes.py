@@ -100,3 +100,23 @@ def test_a_tiny_floor_under_a_root_is_no_size():
     m.cost = pyo.Objective(expr=m.x**2 + m.y**2)
     solve(m)
     assert (m.x.value, m.y.value) == pytest.approx((-2, 2), abs=1e-4)
+
+
+A_AND_B = [(a, b) for a in range(1, 41) for b in range(1, 41)]
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda a, b: (100 * (a / b - 0.7317)) ** 2,
+        lambda a, b: 3 * a**2 / b**2 - 5 * a / b,
+        lambda a, b: (a**3 * b**2 / 71910.4 - 1) ** 2 + 1e-3 * b,
+        lambda a, b: (a * b**3 / 133.1 - 1 / b**2 - 1) * (b * a**3 / 37364.4 - b**3 / 186822 - 1),
+    ],
+)
+def test_powers_of_integers_that_scip_would_multiply_out(cost):
+    m = model_with(a=(1, 40, pyo.Integers), b=(1, 40, pyo.Integers))
+    m.cost = pyo.Objective(expr=cost(m.a, m.b))
+    results = solve(m, strategy="global")
+    best = min(cost(*pair) for pair in A_AND_B)
+    assert (status(results), pyo.value(m.cost)) == ("optimal", pytest.approx(best, rel=1e-4, abs=2e-6))
