@@ -34,13 +34,18 @@ class Propagator:
                 size = np.maximum(1.0, np.minimum(np.abs(new_lower), np.abs(new_upper)))
                 if (new_lower > new_upper + TOLERANCE * size).any():
                     return None
-                new_lower = np.minimum(new_lower, upper)
-                new_upper = np.maximum(new_upper, new_lower)
+                new_lower, new_upper = _uncrossed(new_lower, new_upper, upper)
                 least_move = _WORTHWHILE * np.minimum(size, new_upper - new_lower)
                 moved = (new_lower - lower > least_move) | (upper - new_upper > least_move)
             lower, upper = new_lower, new_upper
             if not moved.any():
                 break
+        return lower, upper
+
+    def squeeze(self, lower: Vector, upper: Vector, rounds: int) -> Box:
+        """As `tighten`, but a range that would be empty closes to a point."""
+        for _ in range(rounds):
+            lower, upper = _uncrossed(*self._round(lower, upper, np.inf), upper)
         return lower, upper
 
     def activity(self, lower: Vector, upper: Vector) -> Box:
@@ -88,3 +93,8 @@ class Propagator:
 
     def _row_totals(self, entries: Vector) -> Vector:
         return sum_by(self._row, entries, self._count)[self._row]
+
+
+def _uncrossed(lower: Vector, upper: Vector, old_upper: Vector) -> Box:
+    lower = np.minimum(lower, old_upper)
+    return lower, np.maximum(upper, lower)

@@ -15,6 +15,7 @@ from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.nlp import load_driver
 from pyomo_dc.backends.protocol import Backend, Emphasis, Request, Settings
 from pyomo_dc.backends.registry import backend_class
+from pyomo_dc.backends.sizing import is_a_wild_mip
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.runtime.meter import Meter
@@ -57,7 +58,8 @@ def _automatic_choice(problem: Problem, emphasis: Emphasis) -> type[Backend]:
     """The measurements behind this are in docs/backends.md."""
     if not problem.integer.any():
         return Continuous
-    if emphasis is not Emphasis.PROOF:  # SCIP has better points after a few nodes
+    # SCIP has better points after a few nodes, and copes better with wild coefficients.
+    if emphasis is not Emphasis.PROOF or is_a_wild_mip(problem):
         return backend_class("scip")
     if problem.is_linear:
         return backend_class("oa")

@@ -10,7 +10,7 @@ from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.projection import Projection
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
-from pyomo_dc.backends.sizing import is_heavy
+from pyomo_dc.backends.sizing import is_a_wild_mip, is_heavy
 from pyomo_dc.dc.cones import with_norms
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.runtime.threads import Hung, supervised
@@ -84,7 +84,9 @@ class Guard:
         problem = self.problem if kind.takes_quadratic_cones else with_norms(self.problem)
         if issubclass(kind, Isolated):
             self._backend = isolated = kind(problem, settings)
-        elif is_heavy(problem) and not kind.stays_in_process:
+        elif not kind.stays_in_process and (
+            is_heavy(problem) or (kind.uses_highs and is_a_wild_mip(problem))
+        ):
             self._backend = isolated = Isolated(problem, settings, kind)
         else:
             self._backend = supervised(

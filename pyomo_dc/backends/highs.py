@@ -40,6 +40,8 @@ _FOR_A_MASTER = {
 
 
 class Highs(Backend):
+    uses_highs = True
+
     def __init__(self, problem: Problem, settings: Settings, is_master: bool = False) -> None:
         assert problem.is_linear
         self._highs = highs = highspy.Highs()

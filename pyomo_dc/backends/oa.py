@@ -27,6 +27,8 @@ _WIDEST_TRIAL_BOX = 1e9
 
 
 class OuterApproximation(Backend):
+    uses_highs = True
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._terms = ConvexTerms(problem)

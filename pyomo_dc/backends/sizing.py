@@ -1,10 +1,14 @@
-"""Estimates of native work that cannot be interrupted, made before it starts."""
+"""Estimates of native work that cannot be interrupted or may crash, made before it starts."""
 
+import numpy as np
+
+from pyomo_dc.algebra.arrays import largest
 from pyomo_dc.algebra.node_sums import LIGHT_OPERATIONS, work_of
 from pyomo_dc.algebra.problem import Problem
 
 _AFFORDABLE_HESSIAN = 3e6  # takes CasADi a few seconds; beyond it Ipopt does better with an approximation
 _AFFORDABLE_ENTRIES = 1e6  # of a Hessian from a tape, which then costs less than factoring it
+_WIDEST_RATIO = 1e11
 
 
 def is_heavy(problem: Problem) -> bool:
@@ -19,3 +23,9 @@ def has_affordable_hessian(problem: Problem) -> bool:
     if work.suits_a_tape:
         return work.width * work.sweeps <= _AFFORDABLE_ENTRIES
     return work.operations * work.sweeps <= _AFFORDABLE_HESSIAN
+
+
+def is_a_wild_mip(problem: Problem) -> bool:
+    """With coefficients this far apart HiGHS loses optima, and sometimes crashes."""
+    sizes = np.abs(problem.rows.matrix.data)
+    return bool(problem.integer.any() and largest(sizes) > _WIDEST_RATIO * sizes.min(initial=np.inf))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector, largest
+from pyomo_dc.algebra.arrays import Vector, entry_rows, largest
 from pyomo_dc.algebra.contraction import Requirement, contract
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
@@ -18,6 +18,7 @@ from pyomo_dc.reductions.domains import MARGIN
 from pyomo_dc.reductions.scales import FAR
 
 _DROPPED_COEFFICIENT, _DROPPED_COST = 1e-9, 1e-7  # SCIP's epsilon, and its tolerance on reduced costs
+_DROWNED = 1e-14  # of a row's largest coefficient
 _NEAR_INFINITY = INFINITY / 100
 _ON_THE_MARGIN = 10 * MARGIN  # as near as Ipopt goes
 _MOST_SPOTS = 20  # each takes a pass over the whole problem
@@ -27,10 +28,13 @@ def has_workable_numbers(problem: Problem, with_costs: bool = True) -> bool:
     """Whether no number is too large for solvers, or so small that they drop it though it matters."""
     rows, graph, ranges = problem.rows, problem.graph, problem.ranges()
     sizes, widths = np.abs(rows.matrix.data), (problem.upper - problem.lower)[rows.matrix.indices]
+    row, in_the_row = entry_rows(rows.matrix), np.zeros(len(rows))
+    np.maximum.at(in_the_row, row, sizes)
+    is_lost = sizes <= np.maximum(_DROPPED_COEFFICIENT, _DROWNED * in_the_row[row])
     if (
         largest(sizes) >= DIVERGED
         or np.maximum(rows.lower, -rows.upper).max(initial=0.0) >= _NEAR_INFINITY
-        or ((sizes <= _DROPPED_COEFFICIENT) & (sizes * widths > TOLERANCE / 10)).any()
+        or (is_lost & (sizes * widths > TOLERANCE / 10)).any()
     ):
         return False
     forms = [

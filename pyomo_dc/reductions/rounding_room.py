@@ -13,6 +13,7 @@ from pyomo_dc.runtime.clock import Clock
 _LAST_DIGITS = ROUNDING / 4  # solvers use all the room that they get, and the final check rounds too
 _TAKEN_AS_FIXED = 1e-9  # of a variable's unit: a solver may put a narrower range at either end
 _COVERED = TOLERANCE / 10  # by solvers' own tolerances
+_PINNED = 1e7  # times its room: a row with a wider span over the box is not that tight, and stays exact
 
 
 def rounding_room(
@@ -21,17 +22,14 @@ def rounding_room(
     """For each row, in the problem's own units."""
     width = problem.upper - problem.lower
     doubt = _LAST_DIGITS * np.abs(origin) + np.where(width < _TAKEN_AS_FIXED * units, width, 0.0)
-    room = _worth_in_rows(problem, doubt, clock)
-    return np.where(room * row_factors > _COVERED, room, 0.0)
-
-
-def _worth_in_rows(problem: Problem, moves: Vector, clock: Clock) -> Vector:
-    worth: Vector = abs(problem.rows.matrix) @ moves
-    if moves.any():
+    rows = problem.rows
+    room, span = abs(rows.matrix) @ doubt, abs(rows.matrix) @ width
+    if doubt.any():
         ranges = problem.ranges()
-        wider = ranges.within(problem.lower - moves, problem.upper + moves)
-        for i, form in clock.watching(problem.rows.nonlinear.items()):
+        wider = ranges.within(problem.lower - doubt, problem.upper + doubt)
+        for i, form in clock.watching(rows.nonlinear.items()):
             inner, outer = ranges.of(form), wider.of(form)
             # The lesser end, as the other may be beside a pole.
-            worth[i] += finite(np.array([inner.lower - outer.lower, outer.upper - inner.upper])).min()
-    return worth
+            room[i] += finite(np.array([inner.lower - outer.lower, outer.upper - inner.upper])).min()
+            span[i] += inner.upper - inner.lower
+    return np.where((room * row_factors > _COVERED) & (span < _PINNED * room), room, 0.0)

@@ -41,7 +41,8 @@ def confirmed_answer(compiled: CompiledModel, attempts: Sequence[Attempt]) -> An
         for point in filter(None, [*pool.points, pool.nearest_miss]):
             for near, is_repair in _versions(compiled, attempt, feasibility, point):
                 for x in attempt.jumps.versions(feasibility, near):
-                    if (objective := verified_objective(compiled, feasibility, x)) is not None:
+                    objective = verified_objective(compiled, feasibility, x)
+                    if objective is not None and not attempt.needs_at(x).is_unmet:
                         note = _REPLACED if has_failed else _REPAIRED if is_repair else ""
                         answers.append(Answer(attempt, point, x, objective, note))
                         if not (compiled.definitions and _has_lost_at_a_jump(answers[-1])):

@@ -34,6 +34,7 @@ from pyomo_dc.search.strategies import STRATEGIES, Workers
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.preparation import FormulatedModel, reformulate, task_for
 from pyomo_dc.solve.rescaling import scales_shown
+from pyomo_dc.solve.small_needs import Needs, needs_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,11 @@ class Attempt:
     def in_the_model(self, point: Point) -> Vector:
         return self.chain.backward(Solution(point.x)).x
 
+    def needs_at(self, x: Vector) -> Needs:
+        """x is in the model's variables."""
+        origin, units = self._scaling.scales.origin[: len(x)], self._scaling.units[: len(x)]
+        return needs_at(self.feasibility_in_the_model, self._compiled.problem.rounded(x), origin, units)
+
     @property
     def scales(self) -> Scales:
         return self._scaling.scales
@@ -156,7 +162,9 @@ class Attempt:
 
     def _scales_shown_by(self, point: Point) -> Scales | None:
         scaled = replace(point, x=self.chain.back_to(Scaling, point.x))
-        return scales_shown(self._scaling, self.context.evaluate, scaled)
+        return scales_shown(
+            self._scaling, self.context.evaluate, scaled, self.needs_at(self.in_the_model(point))
+        )
 
     def _far_bounds_that_matter(self) -> Mask | None:
         best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)

@@ -13,18 +13,23 @@ from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.reductions.reduction import Solution
 from pyomo_dc.reductions.scales import FAR, Scales
 from pyomo_dc.reductions.scaling import Scaling
+from pyomo_dc.solve.small_needs import TINY, Needs
 
-_TINY = 1e-4  # in a variable's unit: solvers' tolerances are then a hundredth of its value
 _MATTERS = 1e-3  # of a row's unit or the objective's: far more than their errors could move it
 _COARSE = 128.0  # times the objective's value or 1: in such a unit, solvers' errors reach the default gap
 
 
-def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales | None:
+def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point, needs: Needs) -> Scales | None:
     """None if the present ones suit the point. `evaluate` and `point` are in the scaled variables."""
     old, z = scaling.scales, point.x
     x = scaling.backward(Solution(z)).x
+    needed = scaling.forward(np.append(needs.nearest, x[len(needs.nearest) :]))
+    z = np.where(np.maximum(np.abs(z), np.abs(needed)) < TINY, needed, z)
     is_large, is_small = _out_of_scale(evaluate, z, scaling.problem.box)
     magnitude = np.where(is_large | is_small, np.abs(z) * scaling.units, old.magnitude)
+    sizes = np.pad(needs.sizes, (0, len(z) - len(needs.sizes)), constant_values=np.inf)
+    is_needed = sizes < TINY * scaling.units
+    is_small, magnitude = is_small | is_needed, np.where(is_needed, sizes, magnitude)
     centred = replace(old, magnitude=magnitude).centred_where_it_cancels(scaling.original, x)
     exponents = _large_exponents(scaling.original, x, old)
     value = max(abs(point.objective / scaling.objective_factor), 1.0)
@@ -38,7 +43,7 @@ def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point) -> Scales 
 def _out_of_scale(evaluate: Evaluator, z: Vector, box: Box) -> tuple[Mask, Mask]:
     """The variables that are far larger than their unit, and far smaller, among those that matter."""
     problem = evaluate.problem
-    is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < _TINY)
+    is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < TINY)
     slopes = np.maximum(np.abs(finite(evaluate.objective.gradient(z))), _row_slopes(evaluate.feasibility, z))
     matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
     is_curved = problem.continuous & problem.is_in_a_nonlinear_term

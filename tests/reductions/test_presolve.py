@@ -12,6 +12,7 @@ from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.reductions.presolve.aliases import Aliases
+from pyomo_dc.reductions.presolve.big_ms import BigMs
 from pyomo_dc.reductions.presolve.fixing import FixedVariables
 from pyomo_dc.reductions.presolve.indicators import IndicatorRows
 from pyomo_dc.reductions.presolve.redundancy import RedundantRows
@@ -45,6 +46,26 @@ def test_a_fixed_variable_becomes_a_number():
     assert reduced.is_linear
     assert Evaluator(reduced).objective(point(columns, x=3)) == pytest.approx(6 + math.log(2))
     assert reduced.rows.upper / reduced.rows.matrix.data == pytest.approx([7 / math.e**2])
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda m: m.n <= 1e9 * m.y,
+        lambda m: m.n <= 1 + 1e12 * (1 - m.y),
+        lambda m: m.n + m.z >= 4 - 1e9 * m.y,
+        lambda m: 2 * m.n <= 3 + 1e9 * (1 - m.y + m.z),
+        lambda m: m.n >= 3 - 1e6 * (2 - m.y - m.z),
+    ],
+)
+def test_a_big_m_is_cut_down_and_the_same_points_are_left(row):
+    m = model_with(n=(0, 5, pyo.Integers), y=(0, 1, pyo.Binary), z=(0, 1, pyo.Binary))
+    problem, columns = problem_of(m, m.n + m.y + m.z, row(m))
+    reduced = BigMs(problem).problem
+    assert abs(reduced.rows.matrix).max() <= 8
+    for m.n.value, m.y.value, m.z.value in itertools.product(range(6), range(2), range(2)):
+        x = point(columns, n=m.n.value, y=m.y.value, z=m.z.value)
+        assert Evaluator(reduced)(x).is_feasible == pyo.value(row(m))
 
 
 def test_a_variable_is_fixed_only_where_nothing_loses_by_it():

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_dc.algebra.problem import Problem, Rows
 from pyomo_dc.reductions.bounds import TightBounds
 from pyomo_dc.reductions.presolve.aliases import Aliases
+from pyomo_dc.reductions.presolve.big_ms import BigMs
 from pyomo_dc.reductions.presolve.fixing import FixedVariables
 from pyomo_dc.reductions.presolve.indicators import IndicatorRows
 from pyomo_dc.reductions.presolve.redundancy import RedundantRows
@@ -29,7 +30,7 @@ class Presolve(Chain):
         super().__init__(problem)
         for _ in range(_MOST_ROUNDS):
             before = _size(self.problem)
-            for kind in (RedundantRows, Aliases, FixedVariables, Slacks):
+            for kind in (BigMs, RedundantRows, Aliases, FixedVariables, Slacks):
                 clock.check()
                 self._apply(kind)
             if _size(self.problem) >= (1 - _WORTH_ANOTHER_ROUND) * before:
