@@ -31,9 +31,10 @@ def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point, needs: Nee
     is_needed = sizes < TINY * scaling.units
     is_small, magnitude = is_small | is_needed, np.where(is_needed, sizes, magnitude)
     centred = replace(old, magnitude=magnitude).centred_where_it_cancels(scaling.original, x)
-    exponents = _large_exponents(scaling.original, x, old)
     value = max(abs(point.objective / scaling.objective_factor), 1.0)
     is_coarse = point.is_feasible and scaling.objective_factor * value * _COARSE < 1
+    # A tiny exponential is mostly a tail. But if a new unit for the objective has not helped, it may be why.
+    exponents = _far_exponents(scaling.original, x, old, is_coarse and math.isfinite(old.objective))
     if not ((is_large | is_small | (centred.origin != old.origin)).any() or exponents or is_coarse):
         return None
     objective = value if point.is_feasible else old.objective
@@ -62,10 +63,9 @@ def _row_slopes(feasibility: Feasibility, z: Vector) -> Vector:
     return slopes
 
 
-def _large_exponents(problem: Problem, x: Vector, scales: Scales) -> dict[int, float]:
+def _far_exponents(problem: Problem, x: Vector, scales: Scales, small_ones_too: bool) -> dict[int, float]:
     graph = problem.graph
     nodes = [k for k in graph.reachable(problem.nonlinear_forms) if graph[k].op == "exp"]
     values = Functions.of(graph, [graph[k].args[0] for k in nodes], len(x))(x).tolist()
-    return {
-        k: u for k, u in zip(nodes, values, strict=True) if u - scales.exponents.get(k, 0.0) > math.log(FAR)
-    }
+    rises = ((k, u, u - scales.exponents.get(k, 0.0)) for k, u in zip(nodes, values, strict=True))
+    return {k: u for k, u, rise in rises if (abs(rise) if small_ones_too else rise) > math.log(FAR)}

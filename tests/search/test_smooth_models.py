@@ -29,6 +29,33 @@ def test_a_curve_fit_needs_no_start(seed):
     assert solve(m, convex_only=True, seed=seed).problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-5)
 
 
+def arrhenius(b, kelvin, exp):
+    return b[0] * exp(-b[1] / (8.314 * kelvin))
+
+
+def peak(b, metres, exp):
+    return b[0] * exp(-(((metres - b[1]) / b[2]) ** 2)) + b[3]
+
+
+@pytest.mark.parametrize(
+    ("curve", "truth", "t"),
+    [
+        (arrhenius, [2e9, 7.5e4], np.linspace(300, 400, 15)),
+        (peak, [5e4, 656e-9, 4e-9, 800], np.linspace(630e-9, 680e-9, 50)),
+    ],
+)
+def test_a_fit_in_physical_units_ends_by_itself_at_its_optimum(curve, truth, t):
+    y = curve(truth, t, np.exp) * (1 + 0.01 * np.random.default_rng(2).normal(size=len(t)))
+    m = pyo.ConcreteModel()
+    m.b = pyo.Var(range(len(truth)))
+    pairs = zip(t.tolist(), y.tolist(), strict=True)
+    m.cost = pyo.Objective(expr=sum((curve(m.b, s, pyo.exp) - v) ** 2 for s, v in pairs))
+    best = least_squares(lambda u: curve(u * truth, t, np.exp) - y, np.ones(len(truth)), gtol=1e-14)
+    results = solve(m, time_limit=200)
+    assert pyo.check_optimal_termination(results)
+    assert results.problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-4)
+
+
 def test_charges_that_start_on_one_spot_form_an_octahedron():
     m = pyo.ConcreteModel()
     m.p = pyo.Var(range(6), range(3))

@@ -24,6 +24,7 @@ _LOG_REACH = (-2.0, 1.5)  # times a variable's size, along a missing bound
 _SMALL, _WHEN_SMALL = 30, 3.0  # free variables; and the factor on the share
 _SAME_OPTIMUM = 1e-5  # relative
 _UNSEEN, _FEWEST_RUNS = 0.01, 40  # the share of starts that may still lead to a new optimum
+_HITS, _AMONG_RUNS = 10, 200  # a basin that takes 2% of the starts would then almost surely have been seen
 
 
 class LocalSolves(Move):
@@ -33,7 +34,7 @@ class LocalSolves(Move):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._turns = self._runs = 0
+        self._turns = self._runs = self._hits = 0  # the last are runs that ended at the best optimum
         self._optima: list[float] = []  # distinct, and in order
 
     def suits(self) -> bool:
@@ -46,9 +47,14 @@ class LocalSolves(Move):
         return super().present_share() * (_WHEN_SMALL if self._is_small else 1.0)
 
     def is_conclusive(self) -> bool:
-        """By Boender and Rinnooy Kan's estimate of the basins that no start has fallen into."""
+        """By Boender and Rinnooy Kan's estimate of the basins that no start has fallen into.
+
+        On a plateau every run ends at another value, so it also counts if the best one keeps coming back.
+        """
         runs, found = self._runs, len(self._optima)
-        return self._is_small and runs >= _FEWEST_RUNS and found * (found + 1) < _UNSEEN * runs * (runs - 1)
+        has_seen_all = runs >= _FEWEST_RUNS and found * (found + 1) < _UNSEEN * runs * (runs - 1)
+        keeps_coming_back = self._hits >= (_HITS if runs >= _AMONG_RUNS else _FEWEST_RUNS)
+        return self._is_small and (has_seen_all or keeps_coming_back)
 
     def run(self, turn: Turn) -> None:
         """On a small problem the patient run waits for a turn of brief ones, as it may diverge for long."""
@@ -98,6 +104,8 @@ class LocalSolves(Move):
         place = bisect_left(self._optima, point.objective - near)
         if place == len(self._optima) or self._optima[place] > point.objective + near:
             self._optima.insert(place, point.objective)
+            self._hits *= place > 0
+        self._hits += place == 0
 
     def _with_coefficients_fitted(self, x: Vector) -> Vector:
         """In a + b·exp(c·t), the best a and b for this c: at random ones, their signs choose the valley."""
