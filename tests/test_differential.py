@@ -9,7 +9,7 @@ def oracle_process():
     scip_oracle.close()
 
 
-@pytest.mark.parametrize("seed", range(54))
+@pytest.mark.parametrize("seed", [*range(54), 10090, 10664, 12305])
 def test_no_false_claim_and_the_twins_agree(seed):
     case = Case(seed)
     tidy, twin = case.answer(in_other_units=False), case.answer(in_other_units=True)

@@ -82,11 +82,10 @@ class Guard:
     def _load(self) -> Backend:
         kind, settings = self._kind, self._settings
         problem = self.problem if kind.takes_quadratic_cones else with_norms(self.problem)
+        may_crash = kind.uses_highs and is_a_wild_mip(problem)
         if issubclass(kind, Isolated):
             self._backend = isolated = kind(problem, settings)
-        elif not kind.stays_in_process and (
-            is_heavy(problem) or (kind.uses_highs and is_a_wild_mip(problem))
-        ):
+        elif may_crash or (is_heavy(problem) and not kind.stays_in_process):
             self._backend = isolated = Isolated(problem, settings, kind)
         else:
             self._backend = supervised(

@@ -161,10 +161,9 @@ class Attempt:
         return np.clip(self.chain.forward(start), *problem.box), units / self._scaling.units
 
     def _scales_shown_by(self, point: Point) -> Scales | None:
-        scaled = replace(point, x=self.chain.back_to(Scaling, point.x))
-        return scales_shown(
-            self._scaling, self.context.evaluate, scaled, self.needs_at(self.in_the_model(point))
-        )
+        scaled, x = replace(point, x=self.chain.back_to(Scaling, point.x)), self.in_the_model(point)
+        needs = self.needs_at(x) if point.is_feasible else Needs.none_at(x)  # a plain miss shows no scale
+        return scales_shown(self._scaling, self.context.evaluate, scaled, needs)
 
     def _far_bounds_that_matter(self) -> Mask | None:
         best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)

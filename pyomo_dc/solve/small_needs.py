@@ -24,12 +24,16 @@ class Needs(NamedTuple):
     sizes: Vector  # that would meet the rows, of variables that are held near zero; else infinite
     is_unmet: bool = False  # whatever the continuous variables do
 
+    @staticmethod
+    def none_at(x: Vector) -> "Needs":
+        return Needs(x, np.full(len(x), np.inf))
+
 
 def needs_at(feasibility: Feasibility, x: Vector, origin: Vector, units: Vector) -> Needs:
     problem = feasibility.problem
     rows = _linearised(feasibility, x)
     if not (np.fmax((values := rows.matrix @ x) - rows.upper, rows.lower - values) > _GUARD).any():
-        return Needs(x, np.full(len(x), np.inf))
+        return Needs.none_at(x)
     propagator = Propagator(*rows, np.zeros(len(x), dtype=bool))
     lower, upper = propagator.squeeze(*problem.box_fixing(problem.integer, x), _ROUNDS)
     least, most = propagator.activity(lower, upper)
@@ -37,9 +41,8 @@ def needs_at(feasibility: Feasibility, x: Vector, origin: Vector, units: Vector)
     misses = np.fmax(least - rows.upper, rows.lower - most)
     is_missed = misses > np.maximum(_GUARD, _CLEAR_MISS * (slopes @ np.abs(nearest)))
     is_held = np.maximum(origin - lower, upper - origin) < TINY * units
-    return Needs(
-        nearest, _passed_on(slopes, np.where(is_missed, misses, np.inf), is_held), bool(is_missed.any())
-    )
+    sizes = _passed_on(slopes, np.where(is_missed, misses, np.inf), is_held)
+    return Needs(nearest, sizes, bool(is_missed.any()))
 
 
 def _linearised(feasibility: Feasibility, x: Vector) -> Cuts:

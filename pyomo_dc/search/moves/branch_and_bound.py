@@ -104,7 +104,7 @@ class ConvexBranchAndBound(BranchAndBound):
 
     def run(self, turn: Turn) -> None:
         """While the plain tree finds no point, every other slice goes to SCIP's heuristics."""
-        if self.context.pool.best is None and self._slices % 2:
+        if self.context.pool.best is None and self._slices % 2 and not self.context.task.convex_only:
             self._record_if_better(self._by_scip(self._for_points, self._next_slice(), DEFAULT_GAP).x)
         else:
             super().run(turn)

@@ -104,7 +104,7 @@ class LocalSolves(Move):
         place = bisect_left(self._optima, point.objective - near)
         if place == len(self._optima) or self._optima[place] > point.objective + near:
             self._optima.insert(place, point.objective)
-            self._hits *= place > 0
+            self._hits = self._hits if place else 0
         self._hits += place == 0
 
     def _with_coefficients_fitted(self, x: Vector) -> Vector:
