@@ -65,6 +65,13 @@ def sum_by(groups: Indices, values: Vector, count: int) -> Vector:
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 
+def largest_by(groups: Indices, values: Vector, count: int) -> Vector:
+    """The largest magnitude in each group, or zero for an empty one."""
+    most = np.zeros(count)
+    np.maximum.at(most, groups, np.abs(values))
+    return most
+
+
 def intersection(a: Box, b: Box) -> Box:
     return np.maximum(a[0], b[0]), np.minimum(a[1], b[1])
 

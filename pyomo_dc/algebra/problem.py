@@ -154,6 +154,11 @@ class Problem:
         return self.integer & (self.upper - self.lower <= 1)
 
     @property
+    def zero_or_one(self) -> Mask:
+        """The free binaries whose values are those two."""
+        return self.discrete & (self.lower == 0) & (self.upper == 1)
+
+    @property
     def is_linear(self) -> bool:
         return self.objective.is_affine and not self.rows.nonlinear
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector, entry_rows, largest
+from pyomo_dc.algebra.arrays import Vector, entry_rows, largest, largest_by
 from pyomo_dc.algebra.contraction import Requirement, contract
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
@@ -28,9 +28,8 @@ def has_workable_numbers(problem: Problem, with_costs: bool = True) -> bool:
     """Whether no number is too large for solvers, or so small that they drop it though it matters."""
     rows, graph, ranges = problem.rows, problem.graph, problem.ranges()
     sizes, widths = np.abs(rows.matrix.data), (problem.upper - problem.lower)[rows.matrix.indices]
-    row, in_the_row = entry_rows(rows.matrix), np.zeros(len(rows))
-    np.maximum.at(in_the_row, row, sizes)
-    is_lost = sizes <= np.maximum(_DROPPED_COEFFICIENT, _DROWNED * in_the_row[row])
+    row = entry_rows(rows.matrix)
+    is_lost = sizes <= np.maximum(_DROPPED_COEFFICIENT, _DROWNED * largest_by(row, sizes, len(rows))[row])
     if (
         largest(sizes) >= DIVERGED
         or np.maximum(rows.lower, -rows.upper).max(initial=0.0) >= _NEAR_INFINITY

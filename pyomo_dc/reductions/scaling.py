@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector, entry_rows, finite
+from pyomo_dc.algebra.arrays import Vector, entry_rows, finite, largest_by
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import TOLERANCE, Problem, Rows
 from pyomo_dc.reductions.reduction import Reduction, Solution
@@ -105,11 +105,10 @@ def _row_factors(rows: Rows, problem: Problem, rewriter: Rewriter) -> Vector:
     """By the smallest term, which a big M would hide, as far as the largest coefficients allow."""
     row, columns, coefficients = entry_rows(rows.matrix), rows.matrix.indices, np.abs(rows.matrix.data)
     smallest, least = np.full((2, len(rows)), np.inf)  # term and coefficient
-    largest, largest_continuous = np.zeros((2, len(rows)))
     np.minimum.at(smallest, row, coefficients * rewriter.magnitudes[columns])
     np.minimum.at(least, row, coefficients)
-    np.maximum.at(largest, row, coefficients)
-    np.maximum.at(largest_continuous, row, coefficients * ~problem.integer[columns])
+    largest = largest_by(row, coefficients, len(rows))
+    largest_continuous = largest_by(row, coefficients * ~problem.integer[columns], len(rows))
     for i, form in rows.nonlinear.items():
         weights = list(map(abs, form.coefficients()))
         smallest[i], least[i] = min(smallest[i], *rewriter.term_sizes(form)), min(least[i], *weights)

@@ -1,9 +1,8 @@
 """τ, the price of violating a nonconvex row (Section 5 of the paper, which keeps it fixed)."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, finite, largest
+from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, finite, largest, largest_by
 from pyomo_dc.dc.program import DCProgram, Tangent
 from pyomo_dc.scmip.probes import KINK_DISTANCE
 
@@ -24,17 +23,12 @@ def natural_tau(program: DCProgram, x: Vector, tangent: Tangent, free: Mask | No
     if program.has_maxima_in_rows:  # on a kink the slope may read as zero, so it is taken beside it
         rng = np.random.default_rng(0)
         tangent = program.tangent(x + KINK_DISTANCE * rng.uniform(-1, 1, len(x)), rng) or tangent
-    row_slopes = _steepest(tangent.slopes)
+    slopes, row = tangent.slopes, entry_rows(tangent.slopes)
+    row_slopes = largest_by(row, slopes.data, slopes.shape[0])
     if free is not None:
-        in_free = _steepest(tangent.slopes, free[tangent.slopes.indices])
+        in_free = largest_by(row, slopes.data * free[slopes.indices], slopes.shape[0])
         row_slopes = np.where(in_free > 0, in_free, row_slopes)
     return np.clip(max(slope, 1.0) / np.maximum(row_slopes, _LEAST_ROW_SLOPE), *_NATURAL_RANGE)
-
-
-def _steepest(slopes: csr_array, counts: Mask | bool = True) -> Vector:
-    steepest = np.zeros(slopes.shape[0])
-    np.maximum.at(steepest, entry_rows(slopes), np.abs(slopes.data) * counts)
-    return steepest
 
 
 class Penalty:

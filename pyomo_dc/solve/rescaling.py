@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Mask, Vector, finite
+from pyomo_dc.algebra.arrays import Box, Mask, Vector, finite, largest_by
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.points import Evaluator, Point
@@ -57,10 +57,9 @@ def _row_slopes(feasibility: Feasibility, z: Vector) -> Vector:
     rows, values = feasibility.problem.rows, feasibility.values(z)
     slack = np.minimum(values - rows.lower, rows.upper - values)
     counts = rows.is_nonlinear | (slack <= TOLERANCE * (1 + feasibility.values.sizes(z)))
-    pattern, slopes = feasibility.values.jacobian_pattern, np.zeros(len(z))
-    entries = np.abs(finite(feasibility.values.jacobian_entries(z))) * counts[pattern.rows]
-    np.maximum.at(slopes, pattern.columns, entries)
-    return slopes
+    pattern = feasibility.values.jacobian_pattern
+    entries = finite(feasibility.values.jacobian_entries(z)) * counts[pattern.rows]
+    return largest_by(pattern.columns, entries, len(z))
 
 
 def _far_exponents(problem: Problem, x: Vector, scales: Scales, small_ones_too: bool) -> dict[int, float]:

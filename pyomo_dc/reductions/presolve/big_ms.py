@@ -28,7 +28,7 @@ class BigMs(Reduction):
             return sum_by(row[chosen], entries[chosen], len(rows))
 
         is_open = (np.isinf(rows.lower) != np.isinf(rows.upper)) & ~rows.is_nonlinear
-        is_switch = (problem.discrete & (problem.lower == 0) & (problem.upper == 1))[columns] & is_open[row]
+        is_switch = problem.zero_or_one[columns] & is_open[row]
         excess = sum_by(row, most, len(rows)) - side
         is_big = is_switch & (np.abs(weights) > _FAR_TOO_LARGE * np.maximum(excess, 1.0)[row])
         if not is_big.any():

@@ -77,7 +77,7 @@ class IndicatorRows(Reduction):
 
 def _switches(problem: Problem) -> dict[int, set[_Switch]]:
     """For each variable, the switches at which a row of two variables holds it at zero."""
-    rows, is_binary = problem.rows, problem.discrete & (problem.lower == 0) & (problem.upper == 1)
+    rows, is_binary = problem.rows, problem.zero_or_one
     found = defaultdict(set, {z: {_Switch(z, 0.0)} for z in np.flatnonzero(is_binary).tolist()})
     is_link = (np.diff(rows.matrix.indptr) == 2) & ~rows.is_nonlinear & (abs(rows.matrix) @ is_binary > 0)
     for i in np.flatnonzero(is_link).tolist():
