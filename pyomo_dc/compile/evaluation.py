@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import Expr_ifExpression, MonomialTermExpression, ProductExpression, SumExpression
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from pyomo_dc.compile.logic import LOGIC, operation_value
@@ -60,8 +61,8 @@ class Values(StreamBasedExpressionVisitor):
     def _operate(self, node: Expression, values: list[Any]) -> Any:
         if isinstance(node, SumExpression):
             return atom.value(values) if (atom := read_atom(node)) else sum(values)
-        if isinstance(node, ProductExpression) and 0 in values:  # a term of weight zero has no say
-            return 0.0
+        if isinstance(node, ProductExpression) and 0 in values and _has_a_fixed_zero(node, values):
+            return 0.0  # a term of weight zero has no say
         if isinstance(node, Expr_ifExpression):  # nor has the branch that is not taken
             return math.nan if math.isnan(values[0]) else values[1 if values[0] else 2]
         if isinstance(node, LOGIC) and any(map(math.isnan, values)):
@@ -71,6 +72,11 @@ class Values(StreamBasedExpressionVisitor):
         except (ArithmeticError, ValueError, TypeError) as error:
             self.has_overflowed |= isinstance(error, OverflowError)
             return math.nan
+
+
+def _has_a_fixed_zero(product: Expression, values: list[Any]) -> bool:
+    """A variable that is zero does not excuse a factor that is undefined."""
+    return any(value == 0 and is_fixed(arg) for arg, value in zip(product.args, values, strict=True))
 
 
 class _Sizes(Values):

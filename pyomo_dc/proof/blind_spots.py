@@ -9,9 +9,9 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector, entry_rows, largest, largest_by
 from pyomo_dc.algebra.contraction import Requirement, contract
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.interval import INF, Interval
 from pyomo_dc.algebra.monotonicity import directions, repels
+from pyomo_dc.algebra.poles import poles_within
 from pyomo_dc.algebra.problem import DIVERGED, INFINITY, TOLERANCE, Problem
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.reductions.domains import MARGIN
@@ -56,11 +56,7 @@ def _is_workable(form: Form, dropped: float, ranges: Ranges) -> bool:
 
 def is_on_a_margin(problem: Problem, x: Vector) -> bool:
     """Whether x is beside a pole, where only a margin may have stopped it."""
-    nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
-    distances = [node.args[0] - pole for node in nodes if node.univariate for pole in node.univariate.poles]
-    return bool(distances) and bool(
-        (np.abs(Functions.of(problem.graph, distances, len(x))(x)) <= _ON_THE_MARGIN).any()
-    )
+    return bool(poles_within(problem, x, _ON_THE_MARGIN))
 
 
 def may_hide_a_point(problem: Problem, cutoff: float, is_convex: bool) -> bool:

@@ -33,7 +33,7 @@ class Improved:
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """A descent ended here: the true subproblem was solved to optimality, and offered no better point."""
+    """The true subproblem, solved to optimality, offered no better point here. Or Newton's test passed."""
 
     point: Point
 

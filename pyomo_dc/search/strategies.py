@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from pyomo_dc.proof.evidence import Stationary
+from pyomo_dc.proof.newton import is_a_strict_minimum
 from pyomo_dc.scmip.descent import Descent, Ending, Plan
 from pyomo_dc.scmip.subproblem import Effort
 from pyomo_dc.search.context import Context
@@ -93,8 +94,13 @@ def _explore(
 
 
 def _descend_from_the_best(context: Context) -> None:
-    """To show that it is stationary."""
-    if (best := context.pool.best) is not None:
+    """To show that it is stationary, unless Newton's test does: in a narrow valley, descents get stuck."""
+    if (best := context.pool.best) is None:
+        return
+    is_smooth = not context.structure.is_nonsmooth(context.problem.objective)
+    if is_smooth and is_a_strict_minimum(context.evaluate, best):
+        context.proof.submit(Stationary(best))
+    else:
         plan = replace(
             _paper_plan(context),
             effort=Effort(context.seconds(_CLOSING_SECONDS), _CLOSING_NODES),

@@ -24,5 +24,5 @@ class Task:
     penalty: float | None = None
     rel_gap: float | None = None
     seed: int = 0
-    # After scaling again: the first attempt's start and units, as its best point may have been a runaway.
+    # The first attempt's start and sizes. Later ones are scaled for a best point, which may be a runaway.
     first_scale: tuple[Vector, Vector] | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.algebra.poles import step_off_poles
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import CompiledModel
@@ -17,6 +18,7 @@ from pyomo_dc.solve.attempt import Attempt
 _POLISHING_LOSS = 1e-3  # relative: Newton's method has then left for another part of the feasible set
 _AT_A_JUMP = 10 * TOLERANCE  # relative: more than polishing explains
 _CLEAN = 0.01  # of what the rule allows: such a point is polished only if that costs next to nothing
+_BESIDE_A_POLE = 1e-12  # relative
 _OVERTIME_SECONDS = 0.2  # for polishing, after the time limit
 _REPAIRED = "the best point failed the check on the model, and was repaired"
 _REPLACED = "the best point failed the check on the model, so this is the best that passes"
@@ -59,7 +61,7 @@ def _has_lost_at_a_jump(answer: Answer) -> bool:
 def _versions(
     compiled: CompiledModel, attempt: Attempt, feasibility: Feasibility, point: Point
 ) -> Iterator[tuple[Vector, bool]]:
-    """The point polished and as it is, the likelier first; each with whether it is a repair."""
+    """The point polished, as it is, and off a pole; each with whether it is a repair."""
     context, problem = attempt.context, compiled.problem
     is_zero = attempt.zeros_of_ordered_sets(point)[: problem.size]
     x = np.where(is_zero, 0.0, problem.rounded(attempt.in_the_model(point)))
@@ -73,3 +75,7 @@ def _versions(
         if not holds or loss <= (TOLERANCE if is_clean else _POLISHING_LOSS):
             yield polished, not holds
     yield x, False
+    # The search can give such a point a value, as it does 0/x once a presolve has found the zero.
+    if (step := _BESIDE_A_POLE * step_off_poles(problem, x) * (np.abs(x) + attempt.units)).any():
+        for beside in (x + step, x - step):
+            yield problem.rounded(beside), True

@@ -45,7 +45,7 @@ class Setup:
     keeps_far_bounds: Mask
     start: Vector
     points: Sequence[Vector] = ()  # from the attempt before
-    first_scale: tuple[Vector, Vector] | None = None  # the first attempt's start and units
+    first_scale: tuple[Vector, Vector] | None = None  # the first attempt's start and sizes
     keeps_clear_of_jumps: bool = False
 
 
@@ -73,7 +73,8 @@ class Attempt:
         structure = Structure(chain.problem, meter.clock)
         self.proof = Proof(chain, structure, meter, options.rel_gap, options.abs_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units, options)
-        task = replace(task, first_scale=setup.first_scale and self._in_this_scale(*setup.first_scale))
+        self._first_scale = setup.first_scale or (setup.start, self.scales.magnitude[: len(setup.start)])
+        task = replace(task, first_scale=self._in_this_scale(*self._first_scale))
         self.context = Context(task, structure, meter, history, self.proof)
         self._reviewed: Point | None = None
 
@@ -106,7 +107,7 @@ class Attempt:
             setup.keeps_far_bounds if keeps is None else setup.keeps_far_bounds | keeps,
             x if keeps is None else setup.start,
             [self.in_the_model(point) for point in pool.points],
-            setup.first_scale or (setup.start, self._scaling.units[: len(x)]),
+            self._first_scale,
             setup.keeps_clear_of_jumps or is_at_a_jump,
         )
 
@@ -115,8 +116,13 @@ class Attempt:
 
     def needs_at(self, x: Vector) -> Needs:
         """x is in the model's variables."""
-        origin, units = self._scaling.scales.origin[: len(x)], self._scaling.units[: len(x)]
-        return needs_at(self.feasibility_in_the_model, self._compiled.problem.rounded(x), origin, units)
+        origin = self._scaling.scales.origin[: len(x)]
+        return needs_at(self.feasibility_in_the_model, self._compiled.problem.rounded(x), origin, self.units)
+
+    @property
+    def units(self) -> Vector:
+        """Of the model's own variables."""
+        return self._scaling.units[: self._compiled.problem.size]
 
     @property
     def scales(self) -> Scales:
@@ -135,7 +141,7 @@ class Attempt:
         tolerance, is_own = np.zeros(len(problem.rows)), scaled.origin != ADDED
         tolerance[scaled.origin[is_own]] = (scaled.tolerance / self._scaling.row_factors)[is_own]
         rows = replace(problem.rows, tolerance=tolerance)
-        return Feasibility(replace(problem, rows=rows), self._scaling.units[: problem.size])
+        return Feasibility(replace(problem, rows=rows), self.units)
 
     def _review(self, has_stalled: bool) -> None:
         """Scales wait for a stall or a bound, as a search's first points can be wild."""
@@ -155,10 +161,10 @@ class Attempt:
         x = self._compiled.problem.rounded(self.in_the_model(best))
         return self.proof.has_a_ray or self.jumps.cleared(self.feasibility_in_the_model, x) is None
 
-    def _in_this_scale(self, start: Vector, units: Vector) -> tuple[Vector, Vector]:
+    def _in_this_scale(self, start: Vector, sizes: Vector) -> tuple[Vector, Vector]:
         problem = self.chain.problem
-        units = np.pad(units, (0, problem.size - len(units)), constant_values=1.0)
-        return np.clip(self.chain.forward(start), *problem.box), units / self._scaling.units
+        sizes = np.append(sizes, self.scales.magnitude[len(sizes) :])
+        return np.clip(self.chain.forward(start), *problem.box), sizes / self._scaling.units
 
     def _scales_shown_by(self, point: Point) -> Scales | None:
         scaled, x = replace(point, x=self.chain.back_to(Scaling, point.x)), self.in_the_model(point)

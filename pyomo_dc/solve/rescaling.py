@@ -45,7 +45,9 @@ def _out_of_scale(evaluate: Evaluator, z: Vector, box: Box) -> tuple[Mask, Mask]
     """The variables that are far larger than their unit, and far smaller, among those that matter."""
     problem = evaluate.problem
     is_large, is_small = np.abs(z) > FAR, (z != 0) & (np.abs(z) < TINY)
-    slopes = np.maximum(np.abs(finite(evaluate.objective.gradient(z))), _row_slopes(evaluate.feasibility, z))
+    # At an optimum the gradient vanishes, so it is also taken where the small ones are twice as large.
+    gradients = finite(np.array([evaluate.objective.gradient(at) for at in (z, z * (1 + is_small))]))
+    slopes = np.maximum(np.abs(gradients).max(axis=0), _row_slopes(evaluate.feasibility, z))
     matters = problem.continuous & (slopes * np.abs(z) > _MATTERS)
     is_curved = problem.continuous & problem.is_in_a_nonlinear_term
     is_inside = (box[0] < z) & (z < box[1])  # as on a margin, but not on a small bound of the user's

@@ -120,3 +120,14 @@ def test_powers_of_integers_that_scip_would_multiply_out(cost):
     results = solve(m, strategy="global")
     best = min(cost(*pair) for pair in A_AND_B)
     assert (status(results), pyo.value(m.cost)) == ("optimal", pytest.approx(best, rel=1e-4, abs=2e-6))
+
+
+@pytest.mark.parametrize(
+    "term", [lambda m: m.off * (1 / m.x), lambda m: m.z * pyo.exp(-1 / m.x), lambda m: m.off / (m.x - m.z)]
+)
+def test_a_variable_at_zero_does_not_excuse_a_division_by_zero(term):
+    m = model_with(x=(-1, 1), z=(0, 4), off=(0, 1, pyo.Binary))
+    m.shut = pyo.Constraint(expr=m.off <= 0.5)
+    m.cost = pyo.Objective(expr=term(m) + m.z + m.x**2)
+    solve(m, max_iter=20)
+    assert m.cost() == pytest.approx(0, abs=1e-6)

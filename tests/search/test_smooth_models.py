@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.optimize import least_squares
-from support import solve, status, violation
+from support import model_with, solve, solve_with_only, status, violation
 
 
 def test_a_small_model_does_not_use_up_its_time_limit():
@@ -29,31 +29,71 @@ def test_a_curve_fit_needs_no_start(seed):
     assert solve(m, convex_only=True, seed=seed).problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-5)
 
 
-def arrhenius(b, kelvin, exp):
-    return b[0] * exp(-b[1] / (8.314 * kelvin))
+# The curve in `b`, `t` and a module of functions; its true parameters; and where it is sampled.
+CURVES = {
+    "Arrhenius": (lambda b, t, f: b[0] * f.exp(-b[1] / (8.314 * t)), [2e9, 7.5e4], np.linspace(300, 400, 15)),
+    "diode": (lambda b, t, f: b[0] * (f.exp(t / b[1]) - 1), [2e-12, 0.031], np.linspace(0.45, 0.7, 15)),
+    "mains": (
+        lambda b, t, f: b[0] * f.sin(b[1] * t + b[2]) + b[3],
+        [325, 314, 0.5, 10],
+        np.linspace(0, 0.06, 60),
+    ),
+    "season": (
+        lambda b, t, f: b[0] + b[1] * f.cos(6.283 * t / b[2]),
+        [11, 8, 365],
+        np.linspace(0, 1800, 400),
+    ),
+    "peak": (
+        lambda b, t, f: b[0] * f.exp(-(((t - b[1]) / b[2]) ** 2)) + b[3],
+        [5e4, 656e-9, 4e-9, 800],
+        np.linspace(630e-9, 680e-9, 50),
+    ),
+}
 
 
-def peak(b, metres, exp):
-    return b[0] * exp(-(((metres - b[1]) / b[2]) ** 2)) + b[3]
+def fit_of(name):
+    """A model with no start, bound or objective; its residuals; and SciPy's from the true parameters."""
+    curve, truth, t = CURVES[name]
+    y = curve(truth, t, np) * (1 + 0.01 * np.random.default_rng(2).normal(size=len(t)))
+    m = pyo.ConcreteModel()
+    m.b = pyo.Var(range(len(truth)))
+    best = least_squares(lambda u: curve(u * truth, t, np) - y, np.ones(len(truth)), gtol=1e-14)
+    return m, [curve(m.b, s, pyo) - v for s, v in zip(t.tolist(), y.tolist(), strict=True)], best.fun
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_fit_in_physical_units_ends_by_itself_at_its_optimum(name):
+    m, residuals, best = fit_of(name)
+    m.cost = pyo.Objective(expr=sum(r**2 for r in residuals))
+    results = solve(m, time_limit=200)
+    assert pyo.check_optimal_termination(results)
+    assert results.problem.upper_bound == pytest.approx(best @ best, rel=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("curve", "truth", "t"),
+    "loss",
     [
-        (arrhenius, [2e9, 7.5e4], np.linspace(300, 400, 15)),
-        (peak, [5e4, 656e-9, 4e-9, 800], np.linspace(630e-9, 680e-9, 50)),
+        lambda residuals: pyo.sqrt(sum(r**2 for r in residuals) / len(residuals)),
+        lambda residuals: sum(abs(r) for r in residuals),
+        lambda residuals: sum(pyo.log(1 + r**2) for r in residuals),
     ],
+    ids=["root mean square", "absolute", "Cauchy"],
 )
-def test_a_fit_in_physical_units_ends_by_itself_at_its_optimum(curve, truth, t):
-    y = curve(truth, t, np.exp) * (1 + 0.01 * np.random.default_rng(2).normal(size=len(t)))
-    m = pyo.ConcreteModel()
-    m.b = pyo.Var(range(len(truth)))
-    pairs = zip(t.tolist(), y.tolist(), strict=True)
-    m.cost = pyo.Objective(expr=sum((curve(m.b, s, pyo.exp) - v) ** 2 for s, v in pairs))
-    best = least_squares(lambda u: curve(u * truth, t, np.exp) - y, np.ones(len(truth)), gtol=1e-14)
-    results = solve(m, time_limit=200)
-    assert pyo.check_optimal_termination(results)
-    assert results.problem.upper_bound == pytest.approx(2 * best.cost, rel=1e-4)
+def test_a_fit_under_another_loss_is_no_worse_than_at_the_least_squares(loss):
+    m, residuals, best = fit_of("mains")
+    m.cost = pyo.Objective(expr=loss(residuals))
+    solve_with_only(["ipopt"], m, max_iter=60)
+    assert m.cost() <= loss(best.tolist()) * (1 + 1e-6)
+
+
+def test_a_fit_whose_row_shuts_out_the_best_curve():
+    """Of the curves b·tᶜ with c² ≥ 4, the best has c = 2, and its b follows in closed form."""
+    t = np.linspace(1, 3, 12)
+    m = model_with(b=(None, None), c=(None, None))
+    m.steep = pyo.Constraint(expr=m.c**2 >= 4)
+    m.cost = pyo.Objective(expr=sum((m.b * s**m.c - 5 * s**1.5) ** 2 for s in t.tolist()))
+    solve(m)
+    assert (m.b.value, m.c.value) == pytest.approx((5 * (t**3.5).sum() / (t**4).sum(), 2), rel=1e-4)
 
 
 def test_charges_that_start_on_one_spot_form_an_octahedron():
