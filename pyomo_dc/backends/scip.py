@@ -150,7 +150,7 @@ class Scip(Backend):
             "limits/gap": request.gap,
         }
         scip.setParams({name: value for name, value in limits.items() if name not in self._user_options})
-        if request.cutoff < scip.getObjlimit() and not self._is_paused:
+        if request.cutoff < scip.getObjlimit():
             scip.setObjlimit(request.cutoff)
 
     def _offer(self, start: Vector | None) -> None:

@@ -143,7 +143,7 @@ class SpatialBranchAndBound(BranchAndBound):
     _HEAD_START = 1.0
     _LONGER_WITH_NO_POINT = 2.5  # so that the heuristics of its root run to their end
     _WHEN_HOPELESS = 0.4  # with a gap of over 100%
-    _EARLY_SLICES, _WHEN_EARLY = 6, 12.0  # about four seconds; what a user would wait for SCIP alone
+    _EARLY_SLICES, _WHEN_EARLY = 6, 30.0  # about four seconds; what a user would wait for SCIP alone
     _is_proving, _is_closing, _last_gap = False, False, _FIRST_GAP
 
     def suits(self) -> bool:
