@@ -26,6 +26,7 @@ _NO_MOVE, _NO_SLOPE = 1e-9, 1e-5  # less than any trust region allows; a relativ
 _FLAT = 1e-4  # a relative change in the objective that is not worth another step
 _WHEN_FLAT = 0.5  # the factor on the trust region, whose square bounds what the rows still lack
 _PROGRESS, _SETBACKS_ALLOWED = 0.9, 5  # a shortfall that falls more slowly than this will not vanish
+_STEPS_AHEAD = 2.0  # as steps shrink, all that follow gain about as much as so many of the last
 _NEGLIGIBLE_SHORTFALL, _BLOCKING_SHARE = 1e-4, 0.1  # the share is of the true violation
 
 
@@ -69,11 +70,15 @@ class SequentialLP:
         radius: float,
         tau_factor: float | None = None,
         is_overdue: Callable[[], bool] = bool,
+        cutoff: float = math.inf,
     ) -> Fractional | None:
-        """None if the linear rows leave the box empty. `radius` is a share of each variable's scale."""
+        """None if the linear rows leave the box empty. `radius` is a share of each variable's scale.
+
+        It gives up once the objective moves too slowly to reach the `cutoff`.
+        """
         program, x = self._program, np.clip(x, *box)
         region, free = self._region(x, box, radius), box[1] - box[0] > SLIVER
-        penalty, reached, setbacks = None, None, 0
+        penalty, reached, setbacks, last_gain = None, None, 0, math.inf
         for _ in range(steps):
             if (tangent := program.tangent(x, rng)) is None:
                 break
@@ -108,10 +113,12 @@ class SequentialLP:
                 largest(step - x),
             )
             is_stationary = length < _NO_MOVE or gain < _NO_SLOPE * abs(new.objective) * min(length, 1.0)
-            x, reached = step, new._replace(is_stationary=is_stationary)
+            is_hopeless = new.objective - _STEPS_AHEAD * max(gain, last_gain) > cutoff
+            x, reached, last_gain = step, new._replace(is_stationary=is_stationary), gain
             if (
                 (is_flat and new.violation < TOLERANCE)
                 or setbacks > _SETBACKS_ALLOWED
+                or is_hopeless
                 or program.is_the_problem
                 or is_overdue()
             ):

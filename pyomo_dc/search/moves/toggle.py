@@ -94,7 +94,7 @@ class Toggle(Move):
         discrete = self.context.problem.discrete
         if (x := self._next_trial(base.x)) is None:
             return None
-        trial = turn.finisher.roughly(turn.name, x, turn.is_overdue)
+        trial = turn.finisher.roughly(turn.name, x, base.objective, turn.is_overdue)
         is_feasible = trial is not None and trial.is_feasible
         self._feasible_share += (1 - _MEMORY) * (is_feasible - self._feasible_share)
         if trial is not None and trial.beats(base):
