@@ -21,6 +21,7 @@ from pyomo_dc.reductions.bounds import FarBounds, TightBounds
 from pyomo_dc.reductions.choices.formulation import Formulation
 from pyomo_dc.reductions.choices.jumps import Jumps
 from pyomo_dc.reductions.defined_variables import DefinedVariables
+from pyomo_dc.reductions.denominators import Denominators
 from pyomo_dc.reductions.domains import Domains
 from pyomo_dc.reductions.objective_variables import ObjectiveVariables
 from pyomo_dc.reductions.ordered_sets import OrderedSets
@@ -67,6 +68,7 @@ def reformulate(
     chain.append(TallSquares(chain.problem))
     chain.append(Domains(chain.problem, bases))
     chain.append(TightBounds(chain.problem, scales))
+    chain.append(Denominators(chain.problem))
     chain.append(OrderedSets(chain.problem, sets))
     clock.check()
     chain.append(ConvexSplits(chain.problem, clock))
