@@ -24,6 +24,7 @@ _COST_WEIGHT = 0.3  # costs differ more than the terms of a row do
 _CONSTANT_WEIGHT = 0.5  # a constant is often a small margin
 _FIXED_WEIGHT = 10.0  # for what is known, such as the size of a binary
 _PRIOR_WEIGHT = 0.02  # for the user's own unit, where nothing else tells
+_WIDE, _WIDE_INTEGER_WEIGHT = 1e4, 0.1  # an integer with so many values is likelier a quantity than a choice
 # A hint counts only if the rest is not far from it: a bound, a start, or a guard as in √(x² + 1e-8).
 _HINT, _FIRST_HINT_WEIGHT = math.nan, 0.01
 _TINY_FLOOR = 1e-9  # a smaller constant in a maximum is such a guard too
@@ -105,7 +106,10 @@ class _System:
         for layer in tape.layers:
             self._add_layer(layer)
         variables = [(np.arange(problem.size), 1.0)]
-        prior = np.where(problem.binary, _FIXED_WEIGHT, np.where(problem.integer, 1.0, _PRIOR_WEIGHT))
+        of_an_integer = np.where(problem.upper - problem.lower > _WIDE, _WIDE_INTEGER_WEIGHT, 1.0)
+        prior = np.where(
+            problem.binary, _FIXED_WEIGHT, np.where(problem.integer, of_an_integer, _PRIOR_WEIGHT)
+        )
         self._add(variables, 1.0, prior)
         for hint in (problem.lower, problem.upper, start):
             self._add(variables, hint, _HINT)
