@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.sparse import csr_array
-from support import model_with, solve, status
+from support import hard_model, model_with, solve, status
 
 import pyomo_dc as dc
 from pyomo_dc.algebra.functions import Function
@@ -205,3 +205,10 @@ def test_a_back_end_that_stops_at_a_limit_of_its_own_proves_nothing(backend, opt
     m.cost.expr += 50
     results = solve(m, strategy="descent", backend=backend, backend_options=options, time_limit=600)
     assert status(results) in ("feasible", "noSolution")
+
+
+def test_a_paused_tree_takes_a_lower_cutoff():
+    """The objective adds 190 products of numbers in [0, 1], with weights far below ten."""
+    with closing(Loaded("scip", hard_model(20))) as loaded:
+        assert loaded.solve(nodes=1).verdict is Verdict.LIMIT
+        assert loaded.solve(nodes=5, cutoff=-1900.0).verdict is not Verdict.LIMIT

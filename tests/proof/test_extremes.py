@@ -131,3 +131,14 @@ def test_a_variable_at_zero_does_not_excuse_a_division_by_zero(term):
     m.cost = pyo.Objective(expr=term(m) + m.z + m.x**2)
     solve(m, max_iter=20)
     assert m.cost() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_steep_penalty_at_bounds_does_not_keep_the_gap_open():
+    """One of each pair must vanish, which costs 0.01 if it is the smaller."""
+    m, pairs = pyo.ConcreteModel(), range(4)
+    m.x, m.y = pyo.Var(pairs, bounds=(0, 5)), pyo.Var(pairs, bounds=(0, 5))
+    m.cost = pyo.Objective(
+        expr=sum((m.x[i] - 0.1) ** 2 + (m.y[i] - 1) ** 2 + 1e3 * m.x[i] * m.y[i] for i in pairs)
+    )
+    assert status(solve(m, time_limit=30)) == "optimal"
+    assert m.cost() == pytest.approx(0.04, rel=1e-4)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from support import model_with, solve_with_only
+from support import model_with, solve, solve_with_only, status
 
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.builders import linear_program
@@ -81,3 +81,11 @@ def test_the_price_of_a_row_keeps_up_as_the_row_flattens(monkeypatch, seed):
     trial = solve_with_only(["toggle"], m, max_iter=2, seed=seed).history[1]
     assert trial.feasible
     assert 0.95 * math.sqrt(9e4) < trial.objective < math.sqrt(11e4) + 1e-3
+
+
+def test_a_wide_integer_does_not_distort_the_unit_of_its_cofactor():
+    m = model_with(hours=(0, None), parts=(0, None, pyo.Integers))
+    m.work = pyo.Constraint(expr=m.hours * m.parts >= 4.5e8)
+    m.cost = pyo.Objective(expr=1e3 * m.hours + m.parts)
+    assert status(solve(m, time_limit=30)) == "optimal"
+    assert m.cost() == pytest.approx(2 * math.sqrt(4.5e11), rel=1e-4)
