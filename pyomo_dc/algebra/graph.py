@@ -42,14 +42,18 @@ class Node(NamedTuple):
     @property
     def affine_factors(self) -> tuple[Form, Form] | None:
         """If the node is a quadratic that has not been multiplied out."""
-        factors = self.args * 2 if self.op == "power" and self.parameter == 2 else self.args
+        factors = self.args * 2 if self.is_second_power else self.args
         is_product = self.op in ("power", "product") and len(factors) == 2
         return (factors[0], factors[1]) if is_product and all(f.is_affine for f in factors) else None
 
     @property
+    def is_second_power(self) -> bool:
+        return self.op == "power" and self.parameter == 2
+
+    @property
     def is_square(self) -> bool:
         """Of an affine form."""
-        return self.op == "power" and self.parameter == 2 and self.args[0].is_affine
+        return self.is_second_power and self.args[0].is_affine
 
     @property
     def is_monomial(self) -> bool:

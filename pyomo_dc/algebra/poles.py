@@ -16,8 +16,8 @@ def poles_within(problem: Problem, x: Vector, reach: float) -> list[Form]:
     return [distances[i] for i in np.flatnonzero(np.abs(values) <= reach)]
 
 
-def step_off_poles(problem: Problem, x: Vector) -> Vector:
-    """A direction in the continuous variables that put x right on a pole. Unequal, for 1/(a − b)."""
+def direction_off_poles(problem: Problem, x: Vector) -> Vector:
+    """In the continuous variables that put x on a pole. Its entries differ, or a − b would stay zero."""
     distances = poles_within(problem, x, 0.0)
     variables = problem.graph.nonlinear_variables(distances).union(*(form.linear for form in distances))
     return (problem.continuous & problem.mask(variables)) * np.linspace(1, 2, len(x))

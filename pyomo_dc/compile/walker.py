@@ -290,15 +290,15 @@ class Walker:
             if not math.isfinite(exponent.constant):
                 raise ModelError(f"it has the exponent {exponent.constant}; check the data")
             return stable.power(graph, base, exponent.constant)
-        if base.is_constant and base.constant <= 0:
+        if base.is_constant and base.constant < 0:
             raise ModelError(f"it raises {base.constant:g} to a variable power; the base must be positive")
-        if base.is_constant:
-            return (
-                Form(1.0) if base.constant == 1 else graph.apply("exp", [exponent * math.log(base.constant)])
-            )
-        self.bases_of_variable_powers.append(base)
-        # The offset changes no positive base, and keeps 0 to a positive power defined.
-        return graph.apply("exp", [graph.multiply(exponent, graph.apply("log", [base + 1e-300]))])
+        if base == Form(1.0):
+            return base
+        if not base.is_constant or not base.constant:
+            self.bases_of_variable_powers.append(base)
+        shifted = base + 1e-300  # this changes no positive base, and keeps 0 to a positive power defined
+        logarithm = Form(math.log(shifted.constant)) if base.is_constant else graph.apply("log", [shifted])
+        return graph.apply("exp", [graph.multiply(exponent, logarithm)])
 
     def _function(self, name: str, arg: Form) -> Form:
         if name == "sqrt":

@@ -1,4 +1,4 @@
-"""Denominators that a row keeps on one side of zero, as x ≥ y + 1 does in 1/(x − y).
+"""Denominators that a row keeps clear of zero, as x ≥ y + 1 does in 1/(x − y).
 
 The variables' bounds do not show that, so each gets a variable of its own, whose bounds do.
 """
@@ -15,7 +15,7 @@ from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.form import Form, Key
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
-from pyomo_dc.algebra.interval import INF, REALS, Interval
+from pyomo_dc.algebra.interval import INF, Interval
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.reductions.reduction import Reduction
 
@@ -28,11 +28,15 @@ class Denominators(Reduction):
         super().__init__(problem)
         graph, rows = problem.graph, problem.rows
         self._ranges, self._extension = problem.ranges(), Extension(problem)
-        self._names: dict[Hashable, Form] = {}
-        nodes = graph.reachable(problem.nonlinear_forms) if len(rows) and not problem.splits else ()
-        self._reach = {k: reach for k in nodes if (reach := self._one_sided_reach(graph[k]))}
-        if self._reach:
-            objective, *bodies = graph.rewrite([problem.objective, *rows.nonlinear.values()], self._named)
+        self._variables: dict[Hashable, Form] = {}  # by the key of the denominator
+        self._dividing = _dividing_nodes(problem) if len(rows) and not problem.splits else set()
+        for arg in (arg for k in sorted(self._dividing) for arg in graph[k].args if arg.size > 1):
+            if arg.key() not in self._variables and (reach := self._reach_clear_of_zero(arg)):
+                variable = self._extension.add_variable(reach.lower, reach.upper, value=arg)
+                self._variables[arg.key()] = variable
+                self._extension.add_row(arg - variable, 0.0, 0.0)
+        if self._variables:
+            objective, *bodies = graph.rewrite([problem.objective, *rows.nonlinear.values()], self._replaced)
             parts = dict(zip(rows.nonlinear, bodies, strict=True))
             self.problem = self._extension.build(
                 objective, rows.with_nonlinear_parts(parts, self._extension.size)
@@ -43,25 +47,26 @@ class Denominators(Reduction):
             return x
         return np.append(x, finite(Functions.of(self.original.graph, definitions, len(x))(x)))
 
-    def _named(self, k: int, node: Node) -> Form | None:
-        if (reach := self._reach.get(k)) is None:
+    def _replaced(self, k: int, node: Node) -> Form | None:
+        if k not in self._dividing:
             return None
-        graph, (arg,) = self.original.graph, node.args
-        if (key := arg.key()) not in self._names:
-            self._names[key] = self._extension.add_variable(reach.lower, reach.upper, value=graph[k].args[0])
-            self._extension.add_row(arg - self._names[key], 0.0, 0.0)
-        return graph.power(self._names[key], node.parameter)
+        graph = self.original.graph
+        args = [
+            self._variables.get(old.key(), new) for old, new in zip(graph[k].args, node.args, strict=True)
+        ]
+        return graph.apply(node.op, args, node.parameter)
 
-    def _one_sided_reach(self, node: Node) -> Interval | None:
-        """For a slack s ≥ 0 of a row, the argument is at least itself less λ·s if λ > 0, and else at most."""
-        arg = node.args[0]
-        is_a_division = node.parameter < 0 and node.univariate and node.univariate.domain == REALS
-        if not is_a_division or arg.size < 2 or (reach := self._ranges.of(arg)).sign:
+    def _reach_clear_of_zero(self, arg: Form) -> Interval | None:
+        """Its range, if only a row shows that zero is outside it.
+
+        With s ≥ 0 the slack of a row, arg − λ·s bounds it from below if λ > 0, and else from above.
+        """
+        if (reach := self._ranges.of(arg)).sign:
             return None
         for slack, factor in islice(self._ways_to_cancel(arg), _MOST_TRIES):
             rest = self._ranges.of(_difference(arg, slack * factor))
             reach = (Interval(rest.lower, INF) if factor > 0 else Interval(-INF, rest.upper)).clipped(reach)
-        return reach.widened(_CANCELLED) if reach.sign and reach.lower < reach.upper else None
+        return None if 0 in reach else reach.widened(_CANCELLED)
 
     def _ways_to_cancel(self, arg: Form) -> Iterator[tuple[Form, float]]:
         """Slacks that share a term with the argument, rare terms first, and the multiple that cancels it."""
@@ -79,6 +84,21 @@ class Denominators(Reduction):
             for term, weight in _terms(rows.body(i)).items():
                 found[term].append((i, weight))
         return found
+
+
+def _dividing_nodes(problem: Problem) -> set[int]:
+    """Negative whole powers, and the whole powers and products that they invert."""
+    graph, found, inverted = problem.graph, set(), set[int]()
+    for k in reversed(graph.reachable(problem.nonlinear_forms)):
+        node = graph[k]
+        if (
+            node.op in ("power", "product")
+            and node.parameter % 1 == 0
+            and (node.parameter < 0 or k in inverted)
+        ):
+            found.add(k)
+            inverted.update(*(arg.nodes for arg in node.args if arg.size == 1 and not arg.constant))
+    return found
 
 
 def _terms(form: Form) -> dict[Hashable, float]:

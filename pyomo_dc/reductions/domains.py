@@ -23,13 +23,14 @@ _WHOLE = 1e-12  # what rounding can take from a bound that is an integer
 class Domains(Reduction):
     """Each argument stays in the closure of its function's domain.
 
-    A variable power goes through a logarithm, which loses any point with a base below zero.
+    A variable power goes through a logarithm, which loses any point with a base below zero, and
+    overstates a low power of the constant zero.
     """
 
     def __init__(self, problem: Problem, bases_of_variable_powers: Sequence[Form] = ()) -> None:
         super().__init__(problem)
         ranges = problem.ranges()
-        if any(ranges.of(base).lower < 0 for base in bases_of_variable_powers):
+        if any(ranges.of(base).lower < 0 or base.is_constant for base in bases_of_variable_powers):
             self.exactness = Exactness.RESTRICTION
         nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
         domains = [(node.args[0], f.domain) for node in nodes if (f := node.univariate) and f.domain != REALS]

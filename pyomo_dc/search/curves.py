@@ -9,7 +9,6 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.runtime.meter import Meter
@@ -36,16 +35,12 @@ def residuals_of(structure: Structure) -> dict[int, Form]:
         for k, weight in forms.pop().nodes.items():
             if k not in seen and weight > 0:
                 seen.add(k)
-                if _squares(graph[k]) or graph[k].op == "abs":
-                    found[k] = graph[k].args[0] * weight ** (0.5 if _squares(graph[k]) else 1)
+                if graph[k].is_second_power or graph[k].op == "abs":
+                    found[k] = graph[k].args[0] * weight ** (0.5 if graph[k].is_second_power else 1)
                 else:
                     forms.extend(graph[k].args)
     is_a_fit = len(found) > problem.free.sum() and not all(form.is_affine for form in found.values())
     return found if is_a_fit and not structure.is_nonsmooth(*found.values()) else {}
-
-
-def _squares(node: Node) -> bool:
-    return node.op == "power" and node.parameter == 2
 
 
 class Curve:
@@ -54,7 +49,7 @@ class Curve:
     def __init__(
         self, problem: Problem, residuals: dict[int, Form], meter: Meter, rng: np.random.Generator
     ) -> None:
-        squares = sum(k in residuals and _squares(problem.graph[k]) for k in problem.objective.nodes)
+        squares = sum(k in residuals and problem.graph[k].is_second_power for k in problem.objective.nodes)
         self.is_the_problem = squares == problem.objective.size and not len(problem.rows)
         self._problem, self._meter = problem, meter
         self._forms = [residuals[k] for k in rng.permutation(list(residuals))[:_MOST_RESIDUALS]]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ class Finisher:
         """For one trial among many: no Ipopt where LP steps serve, and no rescue."""
         if self._has_exact_steps or self._context.structure.is_conic:
             return self(kind, x)
-        end = self._by_lp_steps(x, self._ROUGH_STEPS, cutoff=cutoff, is_overdue=is_overdue)
+        end = self._by_lp_steps(x, self._ROUGH_STEPS, cutoff, is_overdue)
         return end and self._recorded(kind, end, x)
 
     def _recorded(self, kind: str, end: Fractional, x: Vector) -> Point:
@@ -103,14 +102,18 @@ class Finisher:
             return _better(point, self._polish(kind, point) if self._is_promising(point) else None)
         return _better(point, self._rescue(kind, other_start) if end.is_blocked else None)
 
-    def _by_lp_steps(self, x: Vector, steps: int, **endings: Any) -> Fractional | None:
+    def _by_lp_steps(
+        self, x: Vector, steps: int, cutoff: float = np.inf, is_overdue: Callable[[], bool] = bool
+    ) -> Fractional | None:
         context, problem = self._context, self._context.problem
         if (box := context.propagator.tighten(*problem.box_fixing(problem.discrete, x))) is None:
             return None
         descend = context.solvers.slp.descend
         if self._is_linear_given_integers:
             return descend(x, box, context.rng, steps=1, radius=np.inf, tau_factor=self._EXACT_TAU_FACTOR)
-        return descend(x, box, context.rng, steps=steps, radius=self._RADIUS, **endings)
+        return descend(
+            x, box, context.rng, steps=steps, radius=self._RADIUS, cutoff=cutoff, is_overdue=is_overdue
+        )
 
     def _is_at_a_vertex(self, end: Fractional) -> bool:
         """Ipopt has nothing to add then. At a saddle, where the objective has no slope, it has."""

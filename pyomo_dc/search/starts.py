@@ -48,7 +48,7 @@ class CurveStarts(Starts):
     _SECONDS = (2e-4, 2e-2)  # of sampling: a few samples give variety, and many find a narrow basin
     _MOST_FITS = 10
     _CHANCE_OF_A_LANDMARK = 0.5
-    _CHANCE_OF_KEEPING = 0.5  # a part of the best shape, such as one of two peaks
+    _CHANCE_OF_KEEPING, _KEPT_SHARE = 0.5, 0.5  # of the best shape, such as one of two peaks
     _CHANCE_OF_A_PLAIN_START = 0.3  # where rows or other terms may put the optimum elsewhere
 
     def __init__(self, context: Context, curve: Curve) -> None:
@@ -70,7 +70,7 @@ class CurveStarts(Starts):
             chosen = rng.random(len(samples)) < self._CHANCE_OF_A_LANDMARK
             samples[chosen, j] = rng.choice(values, chosen.sum())
         if (best := context.pool.best) is not None and rng.random() < self._CHANCE_OF_KEEPING:
-            is_kept = rng.random(len(best.x)) < self._CHANCE_OF_KEEPING
+            is_kept = rng.random(len(best.x)) < self._KEPT_SHARE
             if (curve.is_shape & ~is_kept).any():
                 samples[:, is_kept] = best.x[is_kept]
         return curve.refined(_best(map(curve.fitted, np.clip(samples, *context.problem.box))))

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
-from pyomo_dc.algebra.poles import step_off_poles
+from pyomo_dc.algebra.poles import direction_off_poles
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import CompiledModel
@@ -76,6 +76,7 @@ def _versions(
             yield polished, not holds
     yield x, False
     # The search can give such a point a value, as it does 0/x once a presolve has found the zero.
-    if (step := _BESIDE_A_POLE * step_off_poles(problem, x) * (np.abs(x) + attempt.units)).any():
-        for beside in (x + step, x - step):
-            yield problem.rounded(beside), True
+    if (step := _BESIDE_A_POLE * direction_off_poles(problem, x) * (np.abs(x) + attempt.units)).any():
+        sides = problem.rounded(x + step), problem.rounded(x - step)
+        for beside in sorted(sides, key=lambda side: feasibility.excess(feasibility.values(side)).sum()):
+            yield beside, True

@@ -44,3 +44,19 @@ def test_no_point_is_lost_on_either_side_of_the_pole(slope, side, sign):
     best = enumerate_optimum(m)
     solve(m)
     assert m.cost() == pytest.approx(best)
+
+
+def test_the_square_of_a_small_gap_between_large_values():
+    m = model_with(x=(3000, 3050), y=(3000, 3050))
+    m.apart = pyo.Constraint(expr=m.x - m.y >= 0.01)
+    m.cost = pyo.Objective(expr=-1 / (m.x - m.y) ** 2 + m.x - 3000)
+    assert status(solve(m, time_limit=60)) == "optimal"
+    assert m.cost() == pytest.approx(-1e4 + 0.01, rel=1e-4)
+
+
+def test_a_point_on_a_pole_moves_to_the_side_that_its_row_allows():
+    m = model_with(x=(0, 5), y=(0, 5))
+    m.order = pyo.Constraint(expr=m.x >= m.y)
+    m.cost = pyo.Objective(expr=1 / (m.x - m.y), sense=pyo.maximize)
+    solve(m, max_iter=30)
+    assert m.cost() > 0

@@ -43,6 +43,7 @@ CURVES = {
         [11, 8, 365],
         np.linspace(0, 1800, 400),
     ),
+    "power law from zero": (lambda b, t, f: b[0] * t ** b[1] + b[2], [40, 0.6, 7], np.linspace(0, 900, 25)),
     "peak": (
         lambda b, t, f: b[0] * f.exp(-(((t - b[1]) / b[2]) ** 2)) + b[3],
         [5e4, 656e-9, 4e-9, 800],

@@ -87,7 +87,8 @@ class LocalSolves(Move):
         """A start that is nearly a local optimum is worth Ipopt's time only if it could lead."""
         context, start = self.context, self._starts.new()
         point, best = context.evaluate(start), context.pool.best
-        if self._starts.are_near_optima and best and gains(point.objective, best.objective, _FAR_BEHIND):
+        is_far_behind = best is not None and gains(point.objective, best.objective, _FAR_BEHIND)
+        if self._starts.are_near_optima and is_far_behind:
             self._count(context.recorder.record(self.name, point))
         else:
             self._run_from(start, **hints)
