@@ -13,39 +13,34 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.form import Form, Key
-from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import INF, Interval
-from pyomo_dc.algebra.problem import Extension, Problem
-from pyomo_dc.reductions.reduction import Reduction
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.reductions.reduction import Lifting
 
-_MOST_TRIES = 20  # for each denominator
+_MOST_DENOMINATORS = 100  # with more a proof is out of reach, and the new rows slow the search
+_MOST_TRIES, _LONGEST_ROW = 20, 100  # for each denominator
 _CANCELLED = 1e-12  # relative: what rounding leaves of equal numbers
 
 
-class Denominators(Reduction):
+class Denominators(Lifting):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        graph, rows = problem.graph, problem.rows
-        self._ranges, self._extension = problem.ranges(), Extension(problem)
+        graph, rows, self._ranges = problem.graph, problem.rows, problem.ranges()
         self._variables: dict[Hashable, Form] = {}  # by the key of the denominator
         self._dividing = _dividing_nodes(problem) if len(rows) and not problem.splits else set()
-        for arg in (arg for k in sorted(self._dividing) for arg in graph[k].args if arg.size > 1):
-            if arg.key() not in self._variables and (reach := self._reach_clear_of_zero(arg)):
+        sums = {arg.key(): arg for k in sorted(self._dividing) for arg in graph[k].args if arg.size > 1}
+        for key, arg in sums.items() if len(sums) <= _MOST_DENOMINATORS else ():
+            if reach := self._reach_clear_of_zero(arg):
                 variable = self._extension.add_variable(reach.lower, reach.upper, value=arg)
-                self._variables[arg.key()] = variable
+                self._variables[key] = variable
                 self._extension.add_row(arg - variable, 0.0, 0.0)
         if self._variables:
-            objective, *bodies = graph.rewrite([problem.objective, *rows.nonlinear.values()], self._replaced)
-            parts = dict(zip(rows.nonlinear, bodies, strict=True))
-            self.problem = self._extension.build(
-                objective, rows.with_nonlinear_parts(parts, self._extension.size)
-            )
+            self._rewrite(self._replaced)
 
     def forward(self, x: Vector) -> Vector:
-        if not (definitions := self._extension.definitions):
-            return x
-        return np.append(x, finite(Functions.of(self.original.graph, definitions, len(x))(x)))
+        """A start may lie outside the domain of a function in a denominator."""
+        return np.append(x, finite(super().forward(x)[len(x) :]))
 
     def _replaced(self, k: int, node: Node) -> Form | None:
         if k not in self._dividing:
@@ -80,8 +75,8 @@ class Denominators(Reduction):
     @cached_property
     def _rows_with(self) -> dict[Hashable, list[tuple[int, float]]]:
         rows, found = self.original.rows, defaultdict(list)
-        for i in range(len(rows)):
-            for term, weight in _terms(rows.body(i)).items():
+        for i, body in enumerate(map(rows.body, range(len(rows)))):
+            for term, weight in _terms(body).items() if body.size <= _LONGEST_ROW else ():
                 found[term].append((i, weight))
         return found
 
@@ -91,11 +86,8 @@ def _dividing_nodes(problem: Problem) -> set[int]:
     graph, found, inverted = problem.graph, set(), set[int]()
     for k in reversed(graph.reachable(problem.nonlinear_forms)):
         node = graph[k]
-        if (
-            node.op in ("power", "product")
-            and node.parameter % 1 == 0
-            and (node.parameter < 0 or k in inverted)
-        ):
+        is_whole = node.op in ("power", "product") and node.parameter % 1 == 0
+        if is_whole and (node.parameter < 0 or k in inverted):
             found.add(k)
             inverted.update(*(arg.nodes for arg in node.args if arg.size == 1 and not arg.constant))
     return found

@@ -6,29 +6,24 @@ place. In a convex problem that holds for every abs, max and sum_largest.
 
 import math
 from collections.abc import Collection
-from functools import cached_property
 
-import numpy as np
-
-from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.monotonicity import DOWN, directions
-from pyomo_dc.algebra.problem import Extension, Problem
-from pyomo_dc.reductions.reduction import Reduction
+from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.reductions.reduction import Lifting
 
 
 def _is_a_long_product(node: Node) -> bool:
     return node.op == "product" and len(node.args) > 2 and all(arg.nodes for arg in node.args)
 
 
-class Epigraph(Reduction):
+class Epigraph(Lifting):
     """Of every node that allows it, or `only` of these."""
 
     def __init__(self, problem: Problem, only: Collection[int] | None = None) -> None:
         super().__init__(problem)
-        self._graph, self._extension, self._only = problem.graph, Extension(problem), only
+        self._graph, self._only = problem.graph, only
         nodes = map(
             problem.graph.__getitem__,
             problem.graph.reachable(problem.nonlinear_forms) if only is None else only,
@@ -37,19 +32,7 @@ class Epigraph(Reduction):
             return
         self._ranges = problem.ranges()
         self._directions = directions(problem, self._ranges)
-        rows = problem.rows
-        objective, *bodies = problem.graph.rewrite([problem.objective, *rows.nonlinear.values()], self._lower)
-        rewritten = dict(zip(rows.nonlinear, bodies, strict=True))
-        width = problem.size + len(self._extension.definitions)
-        self.problem = self._extension.build(objective, rows.with_nonlinear_parts(rewritten, width))
-
-    def forward(self, x: Vector) -> Vector:
-        """The point x with the new variables at their best."""
-        return np.concatenate([x, self._definitions(x)]) if self._extension.definitions else x
-
-    @cached_property
-    def _definitions(self) -> Functions:
-        return Functions.of(self._graph, self._extension.definitions, self.original.size)
+        self._rewrite(self._lower)
 
     def _lower(self, k: int, node: Node) -> Form | None:
         if self._only is not None and k not in self._only:

@@ -1,13 +1,18 @@
 """What a reduction is, and the chain that runs several."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Flag
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.functions import Functions
+from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.problem import Extension, Problem
 
 
 class Exactness(Flag):
@@ -43,6 +48,30 @@ class Reduction:
 
     def backward(self, solution: Solution) -> Solution:
         return replace(solution, x=solution.x[: self.original.size])
+
+
+class Lifting(Reduction):
+    """Adds variables, each of which has a value at every point of the original."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._extension = Extension(problem)
+
+    def forward(self, x: Vector) -> Vector:
+        return np.append(x, self._definitions(x)) if self._extension.definitions else x
+
+    def _rewrite(self, rule: Callable[[int, Node], Form | None]) -> None:
+        """Set `problem`, with its nodes replaced by `Graph.rewrite`."""
+        problem, rows = self.original, self.original.rows
+        objective, *bodies = problem.graph.rewrite([problem.objective, *rows.nonlinear.values()], rule)
+        parts = dict(zip(rows.nonlinear, bodies, strict=True))
+        self.problem = self._extension.build(
+            objective, rows.with_nonlinear_parts(parts, self._extension.size)
+        )
+
+    @cached_property
+    def _definitions(self) -> Functions:
+        return Functions.of(self.original.graph, self._extension.definitions, self.original.size)
 
 
 Step = TypeVar("Step", bound=Reduction)

@@ -35,10 +35,9 @@ class Starts:
         if scale is None or rng.random() >= _CHANCE_OF_THE_FIRST_SCALE:
             scale = context.task.start, np.ones(problem.size)
         centre, size = scale
-        reach = (size + np.abs(centre)) * 10 ** rng.uniform(
-            *_LOG_REACH, (count, rng.choice([1, problem.size]))
-        )
-        reach = np.where(np.isinf(problem.upper - problem.lower), reach, np.inf)
+        orders = rng.uniform(*_LOG_REACH, (count, rng.choice([1, problem.size])))
+        is_open = np.isinf(problem.upper - problem.lower)
+        reach = np.where(is_open, (size + np.abs(centre)) * 10**orders, np.inf)
         return rng.uniform(*intersection(problem.box, (centre - reach, centre + reach)))
 
 

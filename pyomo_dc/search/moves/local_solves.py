@@ -53,7 +53,10 @@ class LocalSolves(Move):
         return self._is_small and (has_seen_all or keeps_coming_back)
 
     def run(self, turn: Turn) -> None:
-        """On a small problem the patient run waits for a turn of brief ones, as it may diverge for long."""
+        """On a small problem the patient run waits for a turn of brief ones, as it may diverge for long.
+
+        A fit's own starts are mostly better than the given one, which then has only its patient run.
+        """
         self._turns += 1
         if self._turns == (2 if self._is_small else 1):
             self._run_from(self._given_start(), **patient_run(self.context, _SHARE_OF_THE_FIRST_RUN))
