@@ -74,7 +74,7 @@ class SequentialLP:
     ) -> Fractional | None:
         """None if the linear rows leave the box empty. `radius` is a share of each variable's scale.
 
-        It gives up once the objective moves too slowly to reach the `cutoff`.
+        At a feasible point, it gives up if the objective moves too slowly to reach the `cutoff`.
         """
         program, x = self._program, np.clip(x, *box)
         region, free = self._region(x, box, radius), box[1] - box[0] > SLIVER
@@ -116,9 +116,8 @@ class SequentialLP:
             is_hopeless = new.objective - _STEPS_AHEAD * max(gain, last_gain) > cutoff
             x, reached, last_gain = step, new._replace(is_stationary=is_stationary), gain
             if (
-                (is_flat and new.violation < TOLERANCE)
+                ((is_flat or is_hopeless) and new.violation < TOLERANCE)
                 or setbacks > _SETBACKS_ALLOWED
-                or is_hopeless
                 or program.is_the_problem
                 or is_overdue()
             ):
