@@ -84,7 +84,7 @@ class FirstRun:
         return estimate_scales(self._compiled.problem, self._start)
 
     def run(self) -> None:
-        """If the plain run fails, two more try what a user would try next, in the time that it left."""
+        """If the plain run fails, two brief ones try what a user would try next."""
         problem, start, clock = self._compiled.problem, self._start, self._meter.clock
         inside = problem.rounded(start)
         if problem.objective.is_constant and self._is_nearly_feasible(inside):  # it may be the answer
@@ -94,14 +94,13 @@ class FirstRun:
             if problem.objective.is_constant:
                 return
         plain, settings = self._request(), Settings(nlp_solver=self._options.nlp_solver)
-        rng, began = np.random.default_rng(self._options.seed), clock.elapsed
+        rng, deadline = np.random.default_rng(self._options.seed), clock.elapsed + plain.patience
         with closing(Guard(PlainIpopt, problem, settings, self._meter, self._history.failures)) as ipopt:
             if self._succeeds(ipopt, plain):
                 return
             for retry in (replace(plain, start=nudged(start, rng)), replace(plain, scales_itself=False)):
-                used, least = clock.elapsed - began, min(_SHARE_OF_A_RETRY * clock.remaining, plain.patience)
-                seconds, patience = max(plain.seconds - used, least), max(plain.patience - used, least)
-                if self._succeeds(ipopt, replace(retry, seconds=seconds, patience=patience)):
+                least = min(_SHARE_OF_A_RETRY * clock.remaining, plain.patience)
+                if self._succeeds(ipopt, replace(retry, seconds=max(deadline - clock.elapsed, least))):
                     return
         self.has_failed = True
 

@@ -9,7 +9,6 @@ import pytest
 from support import model_with, solve, status
 
 from pyomo_dc.algebra.feasibility import Feasibility
-from pyomo_dc.backends.plain_ipopt import PlainIpopt
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.runtime.clock import OutOfTime
 from pyomo_dc.solve import run
@@ -93,31 +92,14 @@ def test_with_no_objective_the_first_point_of_an_integer_model_is_final():
     assert (status(results), sum(step.feasible for step in results.history)) == ("optimal", 1)
 
 
-def charges_on_a_circle():
-    """They start on a pole, and are best a third of a turn apart."""
+def test_a_start_on_a_pole_is_nudged_off_it():
+    """Three charges on a circle are best a third of a turn apart."""
     m = pyo.ConcreteModel()
     m.p = pyo.Var(range(3), "xy")
     m.on_the_circle = pyo.Constraint(range(3), rule=lambda m, i: m.p[i, "x"] ** 2 + m.p[i, "y"] ** 2 == 1)
     squares = [sum((m.p[i, a] - m.p[i - 1 if i else 2, a]) ** 2 for a in "xy") for i in range(3)]
     m.energy = pyo.Objective(expr=sum(1 / pyo.sqrt(square) for square in squares))
-    return m
-
-
-def test_a_start_on_a_pole_is_nudged_off_it():
-    assert solve(charges_on_a_circle(), max_iter=1).problem.upper_bound == pytest.approx(math.sqrt(3))
-
-
-def test_a_retry_has_the_time_that_the_failed_run_left(monkeypatch):
-    requests, solve_plainly = [], PlainIpopt.solve
-
-    def recorded(self, request):
-        requests.append(request)
-        return solve_plainly(self, request)
-
-    monkeypatch.setattr(PlainIpopt, "solve", recorded)
-    monkeypatch.setattr(run.FirstRun, "_seconds_and_patience", lambda self: (7000.0, 2500.0))
-    solve(charges_on_a_circle(), max_iter=1, time_limit=10_000)
-    assert (requests[1].seconds, requests[1].patience) == pytest.approx((7000, 2500), rel=0.1)
+    assert solve(m, max_iter=1).problem.upper_bound == pytest.approx(math.sqrt(3))
 
 
 def test_a_time_limit_leaves_a_local_optimum_its_status():
