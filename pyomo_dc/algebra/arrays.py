@@ -18,6 +18,24 @@ Box = tuple[Vector, Vector]  # lower and upper bounds
 _DENSE_ADVANTAGE, _SPARSE_OVERHEAD = 5, 20_000  # entries
 
 
+class Growing:
+    """An array that is extended at a cost in proportion to what is added. Earlier views stay as they are."""
+
+    def __init__(self, values: NDArray[Any]) -> None:
+        self.values = self._room = values
+
+    def extend(self, more: Any) -> None:
+        old, new = len(self.values), len(self.values) + len(more)
+        if new > len(self._room):
+            self._room = np.empty(max(new, 2 * old), self.values.dtype)
+            self._room[:old] = self.values
+        self._room[old:new] = more
+        self.values = self._room[:new]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Growing, (self.values,)
+
+
 def stack_rows(rows: Sequence[Mapping[int, float]], width: int) -> csr_array:
     """The sparse matrix whose rows map a column to its coefficient."""
     starts = np.zeros(len(rows) + 1, dtype=np.int32)
@@ -44,6 +62,46 @@ def row_items(matrix: csr_array, row: int) -> dict[int, float]:
 def entry_rows(matrix: csr_array) -> Indices:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def starts_of(lengths: Indices) -> Indices:
+    """Where each of several spans of these lengths begins, and then where the last ends."""
+    starts = np.zeros(len(lengths) + 1, dtype=int)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+def spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
+    """The places in the chosen spans, and the starts of these spans among those places."""
+    begins = starts[chosen]
+    new = starts_of(lengths := starts[chosen + 1] - begins)
+    return np.arange(new[-1]) + (begins - new[:-1]).repeat(lengths), new
+
+
+def merged(keys: Indices, weights: Vector) -> tuple[Indices, Vector]:
+    """A place of each distinct key, in the keys' order, and its total weight. What cancels is left out."""
+    if (keys[1:] > keys[:-1]).all():
+        return (kept := weights.nonzero()[0]), weights[kept]
+    order = keys.argsort(kind="stable")
+    keys, weights = keys[order], weights[order]
+    begins = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
+    totals, gross = np.add.reduceat(weights, begins), np.add.reduceat(np.abs(weights), begins)
+    is_kept = ~(np.abs(totals) < ROUNDING * gross) & (totals != 0)
+    return order[begins[is_kept]], totals[is_kept]
+
+
+def places_among(keys: Indices, wanted: Indices) -> Indices:
+    """The place of each wanted key among the sorted keys, or −1."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    places = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
+def distinct(keys: Indices) -> Indices:
+    """The distinct keys in order, several times sooner than by `np.unique`."""
+    keys = np.sort(keys)
+    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])] if len(keys) else keys
 
 
 def without_residues(total: csr_array, gross: csr_array) -> csr_array:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, finite
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 
@@ -18,9 +19,9 @@ class Edges:
 
     def __init__(self, problem: Problem, units: Vector | float = 1.0) -> None:
         self._problem, self._units = problem, units
-        nodes = map(problem.graph.__getitem__, problem.graph.reachable(problem.nonlinear_forms))
-        depths = [depth for node in nodes for depth in node.depths_in_a_closed_domain()]
-        self._depths = Functions.of(problem.graph, depths, problem.size)
+        functions = [(batch.args, batch.univariate) for batch in problem.subgraph.batches if batch.univariate]
+        depths = [(args - end) * sign for args, function in functions for end, sign in function.edges]
+        self._depths = Functions.of(problem.graph, Forms.stacked(*depths), problem.size)
 
     def onto(self, x: Vector) -> Iterator[Vector]:
         """If x is on or beside an edge, and not far beyond any: x on those edges, and then just inside."""
@@ -34,7 +35,7 @@ class Edges:
         """The variables that keep x on an edge."""
         pattern = self._depths.jacobian_pattern
         is_near = self._depths(x) <= self._reach(x)
-        return self._problem.mask(set(pattern.columns[is_near[pattern.rows]].tolist()))
+        return self._problem.mask(pattern.columns[is_near[pattern.rows]])
 
     def _reach(self, x: Vector) -> Vector:
         """How far a solver's tolerances may leave x from each edge."""

@@ -75,7 +75,7 @@ class Feasibility:
         worth = sum_by(pattern.rows[is_continuous], finite(effects[is_continuous]), count)
         if not (has_continuous := np.bincount(pattern.rows[is_continuous], minlength=count) > 0).all():
             worth = np.where(has_continuous, worth, sum_by(pattern.rows, finite(effects), count))
-        if self.problem.rows.nonlinear:  # (x − 1e7)² is worth its value, however large x is
+        if len(self.problem.rows.terms.weights):  # (x − 1e7)² is worth its value, however large x is
             reach = sum_by(pattern.rows, slopes * self._units[pattern.columns], count)
             worth = np.fmin(worth, self.values.sizes(x) + reach)
         return np.minimum(TOLERANCE * worth, np.minimum(self.problem.rows.tolerance, self.most_excess(x)))

@@ -1,17 +1,18 @@
-"""`Form`: the shape of every function in a compiled problem."""
+"""`Form`: one function, term by term, as rules read and write it. `Forms` holds many in arrays."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
-import numpy as np
-
-from pyomo_dc.algebra.arrays import Indices, Vector
+from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.interval import ROUNDING
+from pyomo_dc.algebra.products import Pair, Products
 
 Key = TypeVar("Key")
-Pair = tuple[int, int]
+
+NODE, LINEAR = -2, -1  # stand in the place of a second variable, in a term that is no product
 
 _MOST_CANCELLATION = 1e3  # a product of two such forms still has ten digits
 
@@ -25,7 +26,7 @@ class Form:
 
     constant: float = 0.0
     linear: dict[int, float] = field(default_factory=dict)
-    quadratic: dict[Pair, float] = field(default_factory=dict)
+    quadratic: Mapping[Pair, float] = field(default_factory=dict)
     nodes: dict[int, float] = field(default_factory=dict)
 
     @staticmethod
@@ -65,27 +66,42 @@ class Form:
     def coefficients(self) -> Iterator[float]:
         return chain(self.linear.values(), self.quadratic.values(), self.nodes.values())
 
-    def variables(self) -> Iterable[int]:
-        """Those outside the nodes."""
-        return chain(self.linear, *self.quadratic) if self.quadratic else self.linear
-
     def affine_value(self, x: Vector) -> float:
         return self.constant + sum(weight * x[j] for j, weight in self.linear.items())
 
-    def key(self) -> Hashable:
-        """Equal for equal forms."""
-        return self.constant, _items(self.linear), _items(self.quadratic), _items(self.nodes)
+    def key(self) -> bytes:
+        """Bytes that are equal for equal forms, and the same as in `Forms.keys`."""
+        numbers, nodes, linear = [self.constant + 0.0], self.nodes, self.linear
+        for k in sorted(nodes) if len(nodes) > 1 else nodes:
+            numbers += NODE, k, nodes[k]
+        for j in sorted(linear) if len(linear) > 1 else linear:
+            numbers += LINEAR, j, linear[j]
+        if self.quadratic:
+            numbers += chain.from_iterable(sorted((j, i, q) for (i, j), q in self.quadratic.items()))
+        return array("d", numbers).tobytes()
 
     def add(self, other: "Form", weight: float = 1.0) -> None:
         self.constant += weight * other.constant
         _accumulate(self.linear, other.linear, weight)
-        _accumulate(self.quadratic, other.quadratic, weight)
         _accumulate(self.nodes, other.nodes, weight)
+        if not (other.quadratic and weight):
+            return
+        if type(other.quadratic) is Products and len(self.quadratic) < 2 * len(other.quadratic):
+            self.quadratic = Products.of(self.quadratic).plus(other.quadratic, weight)
+        else:
+            _accumulate(self.open_products(), other.quadratic, weight)
+
+    def open_products(self) -> dict[Pair, float]:
+        """The quadratic terms, for changing one at a time."""
+        if not isinstance(self.quadratic, dict):
+            self.quadratic = dict(self.quadratic.items())
+        return self.quadratic
 
     def pruned(self) -> "Form":
         """This form, after dropping the terms that cancelled."""
-        self.linear, self.quadratic = _nonzero(self.linear), _nonzero(self.quadratic)
-        self.nodes = _nonzero(self.nodes)
+        self.linear, self.nodes = _nonzero(self.linear), _nonzero(self.nodes)
+        if isinstance(self.quadratic, dict):
+            self.quadratic = _nonzero(self.quadratic)
         return self
 
     def cancels(self, width: Callable[[int], float] = lambda j: 1.0) -> bool:
@@ -101,7 +117,7 @@ class Form:
         result = Form(self.constant * other.constant)
         _accumulate(result.linear, self.linear, other.constant)
         _accumulate(result.linear, other.linear, self.constant)
-        quadratic = result.quadratic
+        quadratic = result.open_products()
         for i, a in self.linear.items():
             for j, b in other.linear.items():
                 pair = (i, j) if i <= j else (j, i)
@@ -130,17 +146,7 @@ def net(a: float, b: float) -> float:
     return 0.0 if abs(a + b) < ROUNDING * (abs(a) + abs(b)) else a + b
 
 
-def as_arrays(quadratic: Mapping[Pair, float]) -> tuple[Indices, Vector]:
-    """Two rows of variables, and the weights."""
-    pairs = np.fromiter(chain.from_iterable(quadratic), int, 2 * len(quadratic))
-    return pairs.reshape(-1, 2).T, np.fromiter(quadratic.values(), float, len(quadratic))
-
-
-def _items(terms: dict[Key, float]) -> tuple[tuple[Key, float], ...]:
-    return tuple(sorted(terms.items()) if len(terms) > 1 else terms.items()) if terms else ()
-
-
-def _accumulate(target: dict[Key, float], source: dict[Key, float], weight: float) -> None:
+def _accumulate(target: dict[Key, float], source: Mapping[Key, float], weight: float) -> None:
     if source and weight:
         for key, value in source.items():
             target[key] = net(target[key], weight * value) if key in target else weight * value

@@ -1,91 +1,23 @@
 """The expression graph: every term that is neither linear nor quadratic."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
+from typing import Any
 
-from pyomo_dc.algebra import operators
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Indices, Vector, distinct
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.interval import REALS
-from pyomo_dc.algebra.kernels import KERNELS
-from pyomo_dc.algebra.univariate import Univariate
-
-NONSMOOTH = frozenset({"abs", "max", "sum_largest"})
+from pyomo_dc.algebra.forms import Forms
+from pyomo_dc.algebra.node import Node
+from pyomo_dc.algebra.node_table import NodeTable
+from pyomo_dc.algebra.subgraph import Subgraph
 
 # Longer products stay factored, so that a model's size stays linear in its text.
 _MOST_EXPANDED_TERMS = 10_000
 _MOST_MERGED_FACTORS = 16  # else their number could double at each step of a recurrence
-_WORTH_REMEMBERING, _MOST_REMEMBERED = 1000, 40  # nodes; and answers
-
-Answer = TypeVar("Answer")
-
-
-class Node(NamedTuple):
-    """An operator applied to forms.
-
-    | op                      | value                                 |
-    |-------------------------|---------------------------------------|
-    | a key of `UNIVARIATES`  | that function of the one argument     |
-    | "power"                 | the argument to the power `parameter` |
-    | "product", "max"        | of all arguments                      |
-    | "sum_largest"           | of the `parameter` largest arguments  |
-    | a key of `KERNELS`      | b + Φ(a − b, μ), with μ = `parameter` |
-    """
-
-    op: str
-    args: tuple[Form, ...]
-    parameter: float = 0.0
-
-    @property
-    def univariate(self) -> Univariate | None:
-        return operators.power(self.parameter) if self.op == "power" else operators.UNIVARIATES.get(self.op)
-
-    @property
-    def has_a_domain(self) -> bool:
-        """Whether the operator is undefined for some arguments."""
-        return (function := self.univariate) is not None and (
-            function.open_domain or function.domain != REALS
-        )
-
-    def depths_in_a_closed_domain(self) -> list[Form]:
-        """For each edge at which the function is still defined, a form that must not be negative."""
-        if (function := self.univariate) is None or function.open_domain:
-            return []
-        ends = ((function.domain.lower, 1.0), (function.domain.upper, -1.0))
-        return [(self.args[0] - end) * sign for end, sign in ends if math.isfinite(end)]
-
-    @property
-    def affine_factors(self) -> tuple[Form, Form] | None:
-        """If the node is a quadratic that has not been multiplied out."""
-        factors = self.args * 2 if self.is_second_power else self.args
-        is_product = self.op in ("power", "product") and len(factors) == 2
-        return (factors[0], factors[1]) if is_product and all(f.is_affine for f in factors) else None
-
-    @property
-    def is_second_power(self) -> bool:
-        return self.op == "power" and self.parameter == 2
-
-    @property
-    def is_square(self) -> bool:
-        """Of an affine form."""
-        return self.is_second_power and self.args[0].is_affine
-
-    @property
-    def is_monomial(self) -> bool:
-        """A product of three or more variables, with no coefficient."""
-        terms = (arg.linear.values() for arg in self.args if arg.is_affine and not arg.constant)
-        return self.op == "product" and sum(len(t) == 1 and 1.0 in t for t in terms) == len(self.args) > 2
-
-    @property
-    def has_kink(self) -> bool:
-        """Roots count, since norms are written with them."""
-        return self.op in NONSMOOTH or (self.op == "power" and 0 < self.parameter < 1)
-
-    @property
-    def is_maximum(self) -> bool:
-        """Convex, and nondecreasing in each of several arguments."""
-        return self.op in ("max", "sum_largest") or self.op in KERNELS
+_MOST_SUBGRAPHS = 16  # that are remembered, as a problem is asked about many times
 
 
 class Graph:
@@ -96,42 +28,71 @@ class Graph:
 
     def __init__(self) -> None:
         self.widths: dict[int, float] = {}
-        self.nodes: list[Node] = []
-        self.depths: list[int] = []
-        self.children: list[tuple[int, ...]] = []  # the nodes in each node's arguments
-        self.variables: list[tuple[int, ...]] = []  # and the variables
-        self._known: dict[Hashable, int] = {}
-        self._remembered: dict[Hashable, Any] = {}
+        self._table, self._stored = NodeTable(), 0
+        # Nodes that come one at a time wait here, and enter the table together.
+        self._waiting: list[Node] = []
+        self._waiting_depths: list[int] = []
+        self._places: dict[Hashable, int] = {}
+        self._read: dict[int, Node] = {}
+        self._subgraphs: dict[bytes, Subgraph] = {}
 
-    def __getitem__(self, index: int) -> Node:
-        return self.nodes[index]
+    def __len__(self) -> int:
+        return self._stored + len(self._waiting)
+
+    def __getitem__(self, k: int) -> Node:
+        if k >= self._stored:
+            return self._waiting[k - self._stored]
+        if (node := self._read.get(k)) is None:
+            node = self._read[k] = self._table[k]
+        return node
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_read": {}, "_subgraphs": {}}
+
+    @property
+    def table(self) -> NodeTable:
+        """All nodes so far, as arrays."""
+        if self._waiting:
+            self._table.append_nodes(self._waiting, self._waiting_depths)
+            self._stored, self._waiting, self._waiting_depths = len(self._table), [], []
+        return self._table
+
+    def depth(self, k: int) -> int:
+        """One for a node with no node in its arguments."""
+        return self._waiting_depths[k - self._stored] if k >= self._stored else self._table.depths.item(k)
 
     def copy(self) -> "Graph":
         """A graph with the same nodes, which can grow on its own."""
         other = Graph()
-        other.nodes, other.depths, other._known = self.nodes.copy(), self.depths.copy(), self._known.copy()
-        other.children, other.variables = self.children.copy(), self.variables.copy()
-        other.widths, other._remembered = self.widths, self._remembered.copy()
+        vars(other).update({name: copy(part) for name, part in vars(self).items()})
         return other
 
-    def _width(self, j: int) -> float:
-        return self.widths.get(j, 1.0)
-
     def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
-        keys = tuple(map(Form.key, args))
-        key = (op, parameter, tuple(sorted(keys)) if op == "product" else keys)  # type: ignore[type-var]
-        index = self._known.setdefault(key, len(self.nodes))
-        if index == len(self.nodes):
-            self.nodes.append(Node(op, tuple(args), parameter))
-            children: list[int] = []
-            variables: list[int] = []
-            for arg in args:
-                children += arg.nodes
-                variables += arg.variables()
-            self.children.append(tuple(children))
-            self.variables.append(tuple(variables))
-            self.depths.append(1 + max(map(self.depths.__getitem__, children)) if children else 1)
-        return Form.node(index)
+        count = self._stored + len(self._waiting)
+        k = self._places.setdefault(_key(op, parameter, [arg.key() for arg in args]), count)
+        if k == count:
+            self._waiting.append(Node(op, tuple(args), parameter))
+            self._waiting_depths.append(1 + max([0, *[self.depth(j) for arg in args for j in arg.nodes]]))
+        return Form(0.0, {}, {}, {k: 1.0})
+
+    def apply_to_all(self, op: str, args: Forms, parameters: Vector) -> Indices:
+        """A node for each parameter. `args` has the first arguments of all, then the second, and so on."""
+        table, places, count, keys = self.table, self._places, len(parameters), args.keys()
+        known = len(places)  # there is one key for each node
+        nodes = np.array(
+            [
+                places.setdefault(_key(op, p, keys[i::count]), len(places))
+                for i, p in enumerate(parameters.tolist())
+            ],
+            dtype=int,
+        )
+        made, first = np.unique(nodes, return_index=True)
+        if len(new := first[made >= known]):
+            table.append_alike(
+                op, args.select((new[:, None] + np.arange(0, len(args), count)).ravel()), parameters[new]
+            )
+            self._stored = len(table)
+        return nodes
 
     def power(self, base: Form, exponent: float) -> Form:
         if exponent == 0:
@@ -173,54 +134,38 @@ class Graph:
         ((k, weight),) = form.nodes.items()
         return weight, self[k].args if self[k].op == "product" else [Form.node(k)]
 
-    def reachable(self, forms: Iterable[Form]) -> Sequence[int]:
-        """The nodes that the forms depend on, arguments first."""
-        outermost = _outermost(forms)
-        if (nodes := self._remembered.get((outermost, None))) is None:
-            found = fresh = set(outermost)
-            while fresh := set(chain.from_iterable(map(self.children.__getitem__, fresh))) - found:
-                found |= fresh
-            if len(nodes := tuple(sorted(found))) >= _WORTH_REMEMBERING:
-                self._remember((outermost, None), nodes)
-        return nodes
+    def subgraph(self, forms: Forms | Sequence[Form]) -> Subgraph:
+        """The nodes that the forms depend on."""
+        nodes = (
+            forms.nodes if isinstance(forms, Forms) else np.array([k for f in forms for k in f.nodes], int)
+        )
+        return self.under(nodes)
 
-    def remembered(self, forms: Sequence[Form], question: Hashable, answer: Callable[[], Answer]) -> Answer:
-        """For what depends only on the forms' nodes. A large objective is asked about many times."""
-        key = _outermost(forms), question
-        if (known := self._remembered.get(key)) is None:
-            known = answer()
-            if (key[0], None) in self._remembered:
-                self._remember(key, known)
-        return known
+    def under(self, nodes: Indices) -> Subgraph:
+        """These nodes, and those that they depend on."""
+        known, key = self._subgraphs, (roots := distinct(nodes)).tobytes()
+        subgraph = known[key] = known.pop(key) if key in known else Subgraph(self.table, roots)
+        if len(known) > _MOST_SUBGRAPHS:
+            del known[next(iter(known))]
+        return subgraph
 
-    def _remember(self, key: Hashable, answer: Any) -> None:
-        if len(self._remembered) == _MOST_REMEMBERED:
-            self._remembered.clear()
-        self._remembered[key] = answer
+    def reachable(self, forms: Forms | Sequence[Form]) -> list[int]:
+        """The nodes of the forms' subgraph, arguments first."""
+        return self.subgraph(forms).nodes.tolist()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_remembered": {}}
+    def nonlinear_variables(self, forms: Forms | Sequence[Form]) -> Indices:
+        """The variables inside the quadratic terms and nodes of the forms, with repeats."""
+        forms = Forms.of(forms)
+        return np.concatenate([forms.products.variables, self.subgraph(forms).variables])
 
-    def nonlinear_variables(self, forms: Sequence[Form]) -> set[int]:
-        """The variables inside the quadratic terms and nodes of the forms."""
+    def variables(self, forms: Forms | Sequence[Form]) -> Indices:
+        """All that the forms depend on, with repeats."""
+        forms = Forms.of(forms)
+        return np.concatenate([forms.variables, self.subgraph(forms).variables])
 
-        def in_nodes() -> set[int]:
-            return set(chain.from_iterable(map(self.variables.__getitem__, self.reachable(forms))))
-
-        in_products = {j for form in forms for pair in form.quadratic for j in pair}
-        return in_products | self.remembered(forms, "variables", in_nodes)
-
-    def count_products(self, forms: Sequence[Form]) -> int:
-        """The quadratic terms of the forms, and of the arguments of their nodes."""
-
-        def in_nodes() -> int:
-            return sum(len(arg.quadratic) for k in self.reachable(forms) for arg in self[k].args)
-
-        return sum(len(form.quadratic) for form in forms) + self.remembered(forms, "products", in_nodes)
-
-    def has_a_domain(self, forms: Iterable[Form]) -> bool:
+    def has_a_domain(self, forms: Forms | Sequence[Form]) -> bool:
         """Whether the forms are undefined anywhere."""
-        return any(self[k].has_a_domain for k in self.reachable(forms))
+        return self.subgraph(forms).has(lambda kind: kind.has_a_domain)
 
     def rewrite(self, forms: Sequence[Form], rule: Callable[[int, Node], Form | None]) -> list[Form]:
         """Replace each node by what `rule` returns for it, after its arguments. None keeps it."""
@@ -243,15 +188,18 @@ class Graph:
             return form
         return substitute(form, {k: a.expand_product(b) for k, (a, b) in pairs.items()})
 
+    def _width(self, j: int) -> float:
+        return self.widths.get(j, 1.0)
 
-def _outermost(forms: Iterable[Form]) -> frozenset[int]:
-    return frozenset().union(*[form.nodes for form in forms])
+
+def _key(op: str, parameter: float, args: list[bytes]) -> Hashable:
+    return op, parameter, *(sorted(args) if op == "product" else args)
 
 
 def substitute(form: Form, replaced: Mapping[int, Form]) -> Form:
     if not any(k in replaced for k in form.nodes):
         return form
-    result = Form(form.constant, dict(form.linear), dict(form.quadratic))
+    result = Form(form.constant, dict(form.linear), copy(form.quadratic))
     for k, weight in form.nodes.items():
         result.add(replaced[k] if k in replaced else Form.node(k), weight)
     return result.pruned()

@@ -1,8 +1,7 @@
-"""Interval arithmetic on the extended reals."""
+"""One interval of the extended reals, as rules use it. `Intervals` does the work on arrays."""
 
 import math
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 
 INF = math.inf
@@ -37,11 +36,6 @@ class Interval:
         """The part inside `other`, or its nearest end if they do not meet."""
         return Interval(*(min(max(end, other.lower), other.upper) for end in (self.lower, self.upper)))
 
-    def image(self, monotone: Callable[[float], float]) -> "Interval":
-        """An end that overflows is only known to be beyond the largest float."""
-        ends = float(monotone(self.lower)), float(monotone(self.upper))
-        return Interval(min(*ends, _LARGEST), max(*ends, -_LARGEST))
-
     def widened(self, share: float) -> "Interval":
         """Each end moved outwards by this share of itself, so that signs stay."""
         lower, upper = min(self.lower, _LARGEST), max(self.upper, -_LARGEST)
@@ -73,20 +67,9 @@ class Interval:
     def __abs__(self) -> "Interval":
         return Interval(max(self.lower, -self.upper, 0.0), max(-self.lower, self.upper))
 
-    def __pow__(self, exponent: float) -> "Interval":
-        if exponent == 0:
-            return Interval(1.0, 1.0)
-        if exponent % 1:
-            return self.clipped(NONNEGATIVE).image(lambda t: _power(t, exponent))
-        if exponent % 2 == 0:
-            return abs(self).image(lambda t: _power(t, exponent))
-        if self.lower >= 0:
-            return self.image(lambda t: _power(t, exponent))
-        if self.upper <= 0:
-            return -((-self) ** exponent)
-        return (
-            REALS if exponent < 0 else Interval(-_power(-self.lower, exponent), _power(self.upper, exponent))
-        )
+    def squared(self) -> "Interval":
+        size = abs(self)
+        return Interval(min(size.lower * size.lower, _LARGEST), size.upper * size.upper)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -98,10 +81,3 @@ NONNEGATIVE = Interval(0.0, INF)
 
 def _as_interval(value: Interval | float) -> Interval:
     return value if isinstance(value, Interval) else Interval(value, value)
-
-
-def _power(base: float, exponent: float) -> float:
-    try:
-        return math.pow(base, exponent)
-    except (OverflowError, ValueError):  # too large, or zero to a negative power
-        return INF

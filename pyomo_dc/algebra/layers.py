@@ -8,20 +8,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_dc.algebra.arrays import Vector, fastest
-from pyomo_dc.algebra.graph import NONSMOOTH, Node
-from pyomo_dc.algebra.symbolic import Buffered, operate
+from pyomo_dc.algebra.subgraph import Batch
+from pyomo_dc.algebra.symbolic import Buffered
 
 
 class Layer:
-    """Nodes like `node`, whose arguments are matrix·v + constants and whose values go to v[columns]."""
+    """A batch of nodes, whose arguments are matrix·v + constants and whose values go to v[columns]."""
 
-    def __init__(self, node: Node, columns: slice, matrix: csr_array, constants: Vector, width: int) -> None:
-        self.node, self.columns, self.matrix, self.constants = node, columns, matrix, constants
-        self.shape = len(node.args), columns.stop - columns.start
-        self.is_piecewise_linear = node.op in NONSMOOTH
-        self._width, self._is_tame = width, node.is_square or node.op == "abs"
-        self.top = int(node.parameter) or 1  # the number of pieces that a maximum adds up
-        self._counted = self.top * self.shape[1]  # with more at the top, some tie
+    def __init__(self, batch: Batch, columns: slice, matrix: csr_array, width: int) -> None:
+        self.batch, self.columns, self.matrix, self.constants = batch, columns, matrix, batch.args.constants
+        self.kind, self.shape, self._operator = batch.kind, batch.shape, batch.operator
+        self.is_piecewise_linear = batch.operator.is_piecewise_linear
+        self._width, self._is_tame = width, batch.kind.is_second_power or batch.kind.op == "abs"
         self._mapped: dict[int, Buffered] = {}
 
     @cached_property
@@ -56,52 +54,22 @@ class Layer:
         return weights.ravel() if self._is_a_copy else self._transposed @ weights.ravel()
 
     def values(self, args: Vector) -> Vector:
-        match self.node.op:
-            case "power":
-                return args[0] ** self.node.parameter
-            case "abs":
-                return np.abs(args[0])
-            case "max":
-                return args.max(axis=0)
-            case "sum_largest":
-                return self._largest(args).sum(axis=0)
-            case "product":
-                return args.prod(axis=0)
-        return self._by_casadi(args, order=0)[0]
+        return self._by_casadi(args, order=0)[0] if (own := self._operator.values(args)) is None else own
 
     def slopes(self, args: Vector) -> Vector:
         """Where pieces tie, abs has the slope zero, and a maximum takes any one piece."""
-        match self.node.op:
-            case "power":
-                return self.node.parameter * args ** (self.node.parameter - 1)
-            case "abs":
-                return np.sign(args)
-            case "max" if np.count_nonzero(is_top := args == args.max(axis=0)) == self._counted:
-                return is_top.astype(float)
-            case "sum_largest" if np.count_nonzero(is_top := args >= self._largest(args)[0]) == self._counted:
-                return is_top.astype(float)
-            case "max" | "sum_largest":
-                slopes = np.zeros(self.shape)
-                np.put_along_axis(slopes, np.argpartition(-args, self.top - 1, axis=0)[: self.top], 1.0, 0)
-                return slopes
-        return self._by_casadi(args, order=1)
+        return self._by_casadi(args, order=1) if (own := self._operator.slopes(args)) is None else own
 
     def curvatures(self, args: Vector) -> Vector:
         """The second derivatives, by slot, slot and node."""
-        if self.node.op == "power":
-            exponent = self.node.parameter
-            return exponent * (exponent - 1) * args[None] ** (exponent - 2)
-        return self._by_casadi(args, order=2).reshape(-1, *self.shape)
-
-    def _largest(self, args: Vector) -> Vector:
-        """The least of them first."""
-        return np.partition(args, -self.top, axis=0)[-self.top :]
+        own = self._operator.curvatures(args)
+        return self._by_casadi(args, order=2).reshape(-1, *self.shape) if own is None else own
 
     def _by_casadi(self, args: Vector, order: int) -> Vector:
         """One node's formula, differentiated once and mapped over the layer."""
         if order not in self._mapped:
             symbols = casadi.SX.sym("arguments", self.shape[0])
-            formula = operate(self.node, casadi.vertsplit(symbols))
+            formula = self._operator.in_casadi(casadi, casadi.vertsplit(symbols))
             for _ in range(order):
                 formula = casadi.vec(casadi.jacobian(formula, symbols))
             one = casadi.Function("f", [symbols], [casadi.densify(formula)])

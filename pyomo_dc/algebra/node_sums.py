@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, tril
 
 from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, inner_products
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.symbolic import Buffered, symbolic_with_sizes
 from pyomo_dc.algebra.tape import Sweep, Tape
@@ -46,31 +47,29 @@ class Work(NamedTuple):
         return self.is_heavy and self.operations > _OPERATIONS_A_LAYER * self.layers
 
 
-def work_of(graph: Graph, forms: Sequence[Form]) -> Work:
-    return graph.remembered(forms, "work", lambda: _work(graph, forms))
-
-
-def _work(graph: Graph, forms: Sequence[Form]) -> Work:
-    if not (nodes := graph.reachable(forms)):
+def work_of(graph: Graph, forms: Forms | Sequence[Form]) -> Work:
+    if not len((subgraph := graph.subgraph(forms)).nodes):
         return Work()
-    width = max(len(graph.nonlinear_variables([Form(nodes=form.nodes) for form in forms])), 1)
-    operations, variables, kinds = 0.0, {}, set()  # type: ignore[var-annotated]
-    for k in nodes:
-        (op, args, parameter), children = graph.nodes[k], graph.children[k]
-        kinds.add((graph.depths[k], op, len(args), parameter))
-        own = len(graph.variables[k])
-        operations += own + len(children) + len(args) * (parameter if op == "sum_largest" else 1)
-        variables[k] = min(own + sum(map(variables.__getitem__, children)) if children else own, width)
-    entries = sum(variables[k] ** 2 for k in {k for form in forms for k in form.nodes})
-    return Work(operations, min(width, max(*variables.values(), entries / width)), len(kinds), width)
+    width, nodes = max(len(subgraph.variables), 1), subgraph.nodes
+    operations, variables = 0.0, np.zeros(len(nodes))  # those under each node, at most
+    for batch in subgraph.batches:
+        args, counts = batch.args, 1.0 + batch.args.is_product
+        operations += counts.sum() + len(args) * (
+            batch.kind.parameter if batch.kind.op == "sum_largest" else 1
+        )
+        counts[args.is_node] = variables[nodes.searchsorted(args.nodes)]
+        under = args.reduce(np.add, counts).reshape(batch.shape).sum(axis=0)
+        variables[nodes.searchsorted(batch.nodes)] = np.minimum(under, width)
+    entries = np.square(variables[nodes.searchsorted(subgraph.roots)]).sum()
+    return Work(operations, min(width, max(variables.max(), entries / width)), len(subgraph.batches), width)
 
 
-def node_sums(graph: Graph, forms: Sequence[Form], width: int) -> "ByCasadi | ByTape":
+def node_sums(graph: Graph, forms: Forms, width: int) -> "ByCasadi | ByTape":
     return (ByTape if work_of(graph, forms).suits_a_tape else ByCasadi)(graph, forms, width)
 
 
 class ByCasadi:
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+    def __init__(self, graph: Graph, forms: Forms, width: int) -> None:
         self._graph, self._forms, self._x = graph, forms, casadi.SX.sym("x", width)
 
     def values(self, x: Vector) -> Vector:
@@ -104,7 +103,7 @@ class ByCasadi:
 
 
 class ByTape:
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
+    def __init__(self, graph: Graph, forms: Forms, width: int) -> None:
         self._tape = Tape(graph, forms, width)
         self._absolute = abs(self._tape.outputs)
 

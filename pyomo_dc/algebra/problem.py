@@ -1,18 +1,20 @@
 """`Problem`: a compiled minimisation problem, and `Extension`, which builds a larger one from it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, row_items, stack_rows, widen, without_residues
+from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, widen
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.algebra.subgraph import Subgraph
 
 TOLERANCE = 1e-6
 INFINITY = 1e20  # solvers read larger bounds as none
@@ -31,10 +33,10 @@ class Cuts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """lower ≤ matrix·x + nonlinear(x) ≤ upper, each met to its `tolerance` or better."""
+    """lower ≤ matrix·x + terms(x) ≤ upper, each met to its `tolerance` or better."""
 
     matrix: csr_array
-    nonlinear: Mapping[int, Form]  # by row: its quadratic terms and nodes
+    terms: Forms  # for each row, its quadratic terms and nodes
     lower: Vector
     upper: Vector
     tolerance: Vector
@@ -42,13 +44,13 @@ class Rows:
     declared: Mapping[int, Form] = field(default_factory=dict)  # by row: h, if the user gave g − h
 
     @staticmethod
-    def of(bodies: list[Form], lower: Vector, upper: Vector, width: int) -> "Rows":
-        constants = np.fromiter((body.constant for body in bodies), float, len(bodies))
+    def of(bodies: Forms | Sequence[Form], lower: Vector, upper: Vector, width: int) -> "Rows":
+        bodies = Forms.of(bodies)
         return Rows(
-            stack_rows([body.linear for body in bodies], width),
-            {i: body.nonlinear_part() for i, body in enumerate(bodies) if not body.is_affine},
-            lower - constants,
-            upper - constants,
+            bodies.matrix(width),
+            bodies.nonlinear_part(),
+            lower - bodies.constants,
+            upper - bodies.constants,
             np.full(len(bodies), TOLERANCE),
             np.full(len(bodies), ADDED),
         )
@@ -58,46 +60,54 @@ class Rows:
 
     @property
     def is_nonlinear(self) -> Mask:
-        mask = np.zeros(len(self), dtype=bool)
-        mask[list(self.nonlinear)] = True
-        return mask
+        return self.terms.sizes > 0
+
+    @cached_property
+    def nonlinear(self) -> list[int]:
+        """The numbers of the nonlinear rows."""
+        return self.is_nonlinear.nonzero()[0].tolist()
 
     @property
     def has_a_variable(self) -> Mask:
         return (np.diff(self.matrix.indptr) > 0) | self.is_nonlinear
 
+    @cached_property
+    def bodies(self) -> Forms:
+        """The whole function of each row."""
+        return Forms.of_matrix(self.matrix) + self.terms
+
     def body(self, i: int) -> Form:
-        rest = self.nonlinear.get(i, Form())
-        return Form(0.0, row_items(self.matrix, i), rest.quadratic, rest.nodes)
+        return self.bodies[i]
 
     def select(self, chosen: Indices) -> "Rows":
-        def renumbered(by_row: Mapping[int, Form]) -> dict[int, Form]:
-            return {new: by_row[old] for new, old in enumerate(chosen.tolist()) if old in by_row}
-
+        places = enumerate(chosen.tolist()) if self.declared else ()
         return Rows(
             self.matrix[chosen],
-            renumbered(self.nonlinear),
+            self.terms.select(chosen),
             self.lower[chosen],
             self.upper[chosen],
             self.tolerance[chosen],
             self.origin[chosen],
-            renumbered(self.declared),
+            {new: self.declared[old] for new, old in places if old in self.declared},
         )
 
     def linear_only(self) -> "Rows":
-        return self.select(np.flatnonzero(~self.is_nonlinear))
+        return self.select(np.flatnonzero(~self.is_nonlinear)) if len(self.terms.weights) else self
 
-    def with_nonlinear_parts(self, parts: Mapping[int, Form], width: int) -> "Rows":
-        """The nonlinear parts replaced by forms, which may hold linear terms and constants too."""
-        new = Rows.of([parts.get(i, Form()) for i in range(len(self))], self.lower, self.upper, width)
-        old = widen(self.matrix, width)
-        matrix = without_residues(new.matrix + old, abs(new.matrix) + abs(old))
-        return replace(self, matrix=matrix, nonlinear=new.nonlinear, lower=new.lower, upper=new.upper)
+    def with_bodies(self, bodies: Forms, width: int) -> "Rows":
+        """The same rows with other functions, whose constants go to the sides."""
+        new = Rows.of(bodies, self.lower, self.upper, width)
+        return replace(new, tolerance=self.tolerance, origin=self.origin, declared=self.declared)
+
+    def with_terms(self, parts: Mapping[int, Form], width: int) -> "Rows":
+        """The nonlinear terms of some rows replaced by forms, which may hold linear terms and constants."""
+        terms = self.terms.replaced(np.array(list(parts), dtype=int), list(parts.values()))
+        return self.with_bodies(Forms.of_matrix(self.matrix) + terms, width)
 
     def followed_by(self, other: "Rows") -> "Rows":
         return Rows(
             vstack([widen(self.matrix, other.matrix.shape[1]), other.matrix], format="csr"),
-            {**self.nonlinear, **{len(self) + i: form for i, form in other.nonlinear.items()}},
+            Forms.stacked(self.terms, other.terms),
             np.concatenate([self.lower, other.lower]),
             np.concatenate([self.upper, other.upper]),
             np.concatenate([self.tolerance, other.tolerance]),
@@ -117,6 +127,10 @@ class Problem:
     upper: Vector
     integer: Mask
     declared: Form | None = None  # h, if the user gave the objective as g − h
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was worked out stays behind."""
+        return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "upper", self.upper + 0.0)  # NumPy takes [0, −0] for an empty range
@@ -160,22 +174,33 @@ class Problem:
 
     @property
     def is_linear(self) -> bool:
-        return self.objective.is_affine and not self.rows.nonlinear
+        return self.objective.is_affine and not len(self.rows.terms.weights)
 
-    @property
-    def nonlinear_forms(self) -> list[Form]:
-        return [self.objective.nonlinear_part(), *self.rows.nonlinear.values()]
+    @cached_property
+    def terms(self) -> Forms:
+        """The quadratic terms and nodes of each row, and last those of the objective."""
+        return Forms.stacked(self.rows.terms, Forms.of([self.objective.nonlinear_part()]))
+
+    @cached_property
+    def subgraph(self) -> Subgraph:
+        """The nodes of the rows and the objective."""
+        return self.graph.subgraph(self.terms)
 
     @cached_property
     def is_in_a_nonlinear_term(self) -> Mask:
-        return self.mask(self.graph.nonlinear_variables(self.nonlinear_forms))
+        return self.mask(self.graph.nonlinear_variables(self.terms))
+
+    @property
+    def product_count(self) -> int:
+        """The number of quadratic terms, those in the arguments of nodes too."""
+        return int(self.terms.is_product.sum() + self.subgraph.arguments.is_product.sum())
 
     def ranges(self) -> Ranges:
-        return Ranges(self.graph, self.lower, self.upper)
+        return Ranges(self.graph, self.lower, self.upper, self.terms)
 
-    def mask(self, variables: set[int]) -> Mask:
+    def mask(self, variables: Indices | Collection[int]) -> Mask:
         mask = np.zeros(self.size, dtype=bool)
-        mask[list(variables)] = True
+        mask[variables if isinstance(variables, np.ndarray) else list(variables)] = True
         return mask
 
     def finite_box(self, reach: float, centre: Vector | float = 0.0) -> Box:

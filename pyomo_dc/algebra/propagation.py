@@ -1,5 +1,7 @@
 """Bounds that linear rows imply. Every bound is rounded outwards, so no feasible point is cut off."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -73,26 +75,27 @@ class Propagator:
 
     def _implied(self, sides: Vector, terms: Vector, outwards: int) -> Vector:
         """For each entry, its variable's value if the other terms are as given and the row is at its side."""
-        is_infinite, terms = np.isinf(terms), finite(terms)
-        sizes = np.abs(terms)
-        # A row has at most one term that outweighs the rest. Taking it from the total would cancel.
-        dominates = 2 * sizes > self._row_totals(sizes)
-        others, their_size = self._sum_of_others(terms, dominates), self._sum_of_others(sizes, dominates)
+        others = sums_of_others(terms, self._row_totals, -outwards * np.inf)
+        their_size = sums_of_others(np.abs(finite(terms)), self._row_totals, np.inf)
         bound = (sides - others) / self._weight
         error = self._relative_error * (their_size + np.abs(sides))
         is_exact = (their_size == 0) | ((error < _NEGLIGIBLE_ERROR) & (bound * _ROUND % 1 == 0))
         outward_sign = np.where(self._positive, outwards, -outwards)
-        error = np.where(
-            self._row_totals(is_infinite * 1.0) > is_infinite, np.inf, np.where(is_exact, 0, error)
-        )
-        return bound + outward_sign * error
-
-    def _sum_of_others(self, terms: Vector, dominates: Mask) -> Vector:
-        minor = np.where(dominates, 0.0, terms)
-        return self._row_totals(minor) - minor + np.where(dominates, 0.0, self._row_totals(terms - minor))
+        return bound + outward_sign * np.where(is_exact, 0, error)
 
     def _row_totals(self, entries: Vector) -> Vector:
         return sum_by(self._row, entries, self._count)[self._row]
+
+
+def sums_of_others(terms: Vector, totals: Callable[[Vector], Vector], infinity: float) -> Vector:
+    """For each term, the sum of the others in its row. `totals` gives each entry the sum of its row."""
+    if (is_infinite := ~np.isfinite(terms)).any():
+        others = sums_of_others(np.where(is_infinite, 0.0, terms), totals, infinity)
+        return np.where(totals(1.0 * is_infinite) > is_infinite, infinity, others)
+    # A row has at most one term that outweighs the rest. Taking it from the total would cancel.
+    dominates = 2 * (sizes := np.abs(terms)) > totals(sizes)
+    minor = np.where(dominates, 0.0, terms)
+    return totals(minor) - minor + np.where(dominates, 0.0, totals(terms - minor))
 
 
 def _uncrossed(lower: Vector, upper: Vector, old_upper: Vector) -> Box:

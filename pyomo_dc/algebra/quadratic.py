@@ -11,14 +11,14 @@ from scipy.linalg import LinAlgError, cholesky_banded
 from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from pyomo_dc.algebra.arrays import Indices, Vector
-from pyomo_dc.algebra.form import Form, Pair, as_arrays
+from pyomo_dc.algebra.arrays import Vector, distinct
+from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.products import MANY_PRODUCTS, Pair, Products
 
 # Eigenvectors are dense, so larger blocks would make subproblems that no back end finishes.
 LARGEST_EIGEN_SPLIT = 30
 _HAIR = 1e-11  # relative to the diagonal: what rounded data can do to a zero eigenvalue
-_FEW_TERMS = 1000  # up to which a loop is quicker than arrays
 _LARGEST_DENSE = 600
 _MOST_FACTORING_WORK = 2e9
 
@@ -38,9 +38,13 @@ class Shape(Flag):
 class Block:
     """The terms on one connected set of variables: xᵀ·matrix·x."""
 
-    def __init__(self, terms: dict[Pair, float]) -> None:
-        self.terms = terms
-        self.variables = sorted(set(chain.from_iterable(terms)))
+    def __init__(self, terms: Mapping[Pair, float]) -> None:
+        self.terms, self._is_large = terms, isinstance(terms, Products)
+        self.variables: list[int] = (
+            distinct(terms.variables).tolist()
+            if isinstance(terms, Products)
+            else sorted(set(chain.from_iterable(terms)))
+        )
 
     @property
     def form(self) -> Form:
@@ -48,27 +52,34 @@ class Block:
 
     @cached_property
     def matrix(self) -> csr_array:
-        (pairs, weights), size = as_arrays(self.terms), len(self.variables)
-        half = coo_array((weights / 2, tuple(np.searchsorted(self.variables, pairs))), shape=(size, size))
+        terms, size = Products.of(self.terms), len(self.variables)
+        places = np.searchsorted(self.variables, [terms.first, terms.second])
+        half = coo_array((terms.weights / 2, tuple(places)), shape=(size, size))
         return csr_array(half + half.T)
 
     @cached_property
     def dense(self) -> Vector:
         """A sparse matrix takes longer to set up than all the work on a small block."""
+        if self._is_large:
+            return self.matrix.toarray()
         place = {j: i for i, j in enumerate(self.variables)}
         half = np.zeros((len(place), len(place)))
         for (i, j), weight in self.terms.items():
             half[place[i], place[j]] = weight / 2
         return half + half.T
 
-    @property
+    @cached_property
     def diagonal(self) -> Vector:
-        return np.array([self.terms.get((j, j), 0.0) for j in self.variables])
+        return (
+            self.matrix.diagonal()
+            if self._is_large
+            else np.array([self.terms.get((j, j), 0.0) for j in self.variables])
+        )
 
     @cached_property
     def shape(self) -> Shape:
         """To a hair, which suits steps. `proof` sees to what that hair can hide."""
-        diagonal = [self.terms.get((j, j), 0.0) for j in self.variables]
+        diagonal = self.diagonal.tolist()
         sign = 1 if min(diagonal) > 0 else -1 if max(diagonal) < 0 else 0
         if not sign or len(diagonal) == 1:
             return Shape.CONVEX.times(sign) if sign else Shape.UNKNOWN
@@ -114,8 +125,8 @@ class Block:
 
 
 def blocks(terms: Mapping[Pair, float]) -> list[Block]:
-    if len(terms) > _FEW_TERMS and _are_connected(as_arrays(terms)[0]):
-        return [Block(dict(terms))]
+    if len(terms) > MANY_PRODUCTS:
+        return _blocks_of_many(Products.of(terms))
     leader: dict[int, int] = {}
 
     def find(j: int) -> int:
@@ -132,10 +143,12 @@ def blocks(terms: Mapping[Pair, float]) -> list[Block]:
     return [Block(block) for block in grouped.values()]
 
 
-def _are_connected(pairs: Indices) -> bool:
-    size = int(pairs.max()) + 1
-    _, labels = connected_components(coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (size, size)), False)
-    return bool((labels[pairs[0]] == labels[pairs[0, 0]]).all())
+def _blocks_of_many(terms: Products) -> list[Block]:
+    used, places = np.unique(terms.variables, return_inverse=True)
+    links = coo_array((np.ones(len(terms)), tuple(places.reshape(2, -1))), (len(used), len(used)))
+    labels = connected_components(links, directed=False)[1][places[: len(terms)]]
+    members = np.split(labels.argsort(kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return [Block(terms.select(chosen)) for chosen in members]
 
 
 def is_positive_definite(form: Form) -> bool:
@@ -147,8 +160,8 @@ def is_positive_definite(form: Form) -> bool:
 
 def hessian_of(form: Form, size: int) -> csr_array:
     """Of its quadratic terms."""
-    pairs, weights = as_arrays(form.quadratic)
-    half = csr_array((weights, tuple(pairs)), shape=(size, size))
+    terms = Products.of(form.quadratic)
+    half = csr_array((terms.weights, (terms.first, terms.second)), shape=(size, size))
     return csr_array(half + half.T)
 
 

@@ -1,13 +1,14 @@
 """Forms in another algebra that has Python's operators: Pyomo's, or SCIP's."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import Problem
 
 _LARGEST_COPIED = 300  # operations
@@ -42,13 +43,13 @@ class Renderer(ABC):
 
 def too_large_to_copy(problem: Problem) -> set[int]:
     """The nodes that need a variable, where a node is written out at each use. A recurrence would explode."""
-    graph, forms = problem.graph, problem.nonlinear_forms
-    nodes = graph.reachable(forms)
-    uses = Counter(chain(*(form.nodes for form in forms), *map(graph.children.__getitem__, nodes)))
-    operations, found = dict[int, int](), set()
-    for k in nodes:
-        operations[k] = 1 + _COPIES * sum(map(operations.__getitem__, graph.children[k]))
-        if operations[k] > _LARGEST_COPIED and graph.depths[k] > _SHALLOW * (1 if uses[k] > 1 else 3):
-            operations[k] = 1
-            found.add(k)
+    subgraph, depths = problem.subgraph, problem.graph.table.depths
+    uses = np.bincount(np.append(problem.terms.nodes, subgraph.arguments.nodes), minlength=len(depths))
+    operations, found = np.zeros(len(depths)), set()
+    for batch in subgraph.batches:
+        args, nodes = batch.args.only(batch.args.is_node), batch.nodes
+        own = 1 + _COPIES * args.reduce(np.add, operations[args.first]).reshape(batch.shape).sum(axis=0)
+        is_large = (own > _LARGEST_COPIED) & (depths[nodes] > _SHALLOW * np.where(uses[nodes] > 1, 1, 3))
+        operations[nodes] = np.where(is_large, 1, own)
+        found.update(nodes[is_large].tolist())
     return found

@@ -1,20 +1,17 @@
-"""Forms as CasADi expressions, built a whole layer of the graph at a time."""
+"""Forms as CasADi expressions, built a whole batch of the graph at a time."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial, reduce
-from itertools import groupby
 from typing import Any
 
 import casadi
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector, stack_rows
+from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.columns import Columns
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
-from pyomo_dc.algebra.kernels import KERNELS
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.forms import Forms
+from pyomo_dc.algebra.graph import Graph
 
 Symbols = Any  # a column of casadi.SX
 
@@ -38,35 +35,34 @@ class Buffered:
         return self._output.copy()
 
 
-def symbolic(graph: Graph, forms: Sequence[Form], x: Symbols) -> Symbols:
+def symbolic(graph: Graph, forms: Forms | Sequence[Form], x: Symbols) -> Symbols:
     """The column of the forms' values at the symbols x."""
-    return _combine(forms, x, *_node_values(graph, forms, x))
+    forms = Forms.of(forms)
+    matrix, values = _over_columns(graph, forms, x)
+    return _affine(matrix, values, forms.constants)
 
 
-def symbolic_with_sizes(graph: Graph, forms: Sequence[Form], x: Symbols) -> tuple[Symbols, Symbols]:
+def symbolic_with_sizes(graph: Graph, forms: Forms, x: Symbols) -> tuple[Symbols, Symbols]:
     """For sums of nodes: their values, and the sums of their terms' magnitudes."""
-    values, position = _node_values(graph, forms, x)
-    weights = stack_rows([{position[k]: w for k, w in form.nodes.items()} for form in forms], values.numel())
-    return times(weights, values), times(abs(weights), casadi.fabs(values))
+    matrix, values = _over_columns(graph, forms, x)
+    return times(matrix, values), times(abs(matrix), casadi.fabs(values))
 
 
-def _node_values(graph: Graph, forms: Sequence[Form], x: Symbols) -> tuple[Symbols, dict[int, int]]:
-    """The column of the nodes that the forms need, and each node's place in it."""
-    position: dict[int, int] = {}
-    values = casadi.SX(0, 1)
-    depth = graph.depths.__getitem__
-    for _, layer in groupby(sorted(graph.reachable(forms), key=depth), key=depth):
-        alike = defaultdict(list)
-        for k in layer:
-            node = graph[k]
-            alike[node.op, len(node.args), node.parameter].append(k)
-        for members in alike.values():
-            first = graph[members[0]]
-            stacked = [graph[k].args[slot] for slot in range(len(first.args)) for k in members]
-            args = casadi.vertsplit(_combine(stacked, x, values, position), len(members))
-            position.update({k: values.numel() + offset for offset, k in enumerate(members)})
-            values = casadi.vertcat(values, operate(first, args))
-    return values, position
+def _over_columns(graph: Graph, forms: Forms, x: Symbols) -> tuple[csr_array, Symbols]:
+    """The forms' weights on their `Columns`, and the values of those."""
+    columns, values = Columns(graph, forms, x.numel()), x
+    if len(columns.first):
+        values = casadi.vertcat(x, x[columns.first.tolist(), 0] * x[columns.second.tolist(), 0])
+    for batch in columns.batches:
+        args = _affine(columns.matrix(batch.args, values.numel()), values, batch.args.constants)
+        values = casadi.vertcat(
+            values, batch.operator.in_casadi(casadi, casadi.vertsplit(args, batch.shape[1]))
+        )
+    return columns.matrix(forms, columns.size), values
+
+
+def _affine(matrix: csr_array, column: Symbols, constants: Vector) -> Symbols:
+    return times(matrix, column) + casadi.DM(constants)
 
 
 def times(matrix: csr_array, column: Symbols) -> Symbols:
@@ -76,53 +72,3 @@ def times(matrix: csr_array, column: Symbols) -> Symbols:
     by_column = matrix.tocsc()
     pattern = casadi.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
     return casadi.densify(casadi.mtimes(casadi.DM(pattern, by_column.data), column))
-
-
-def _combine(forms: Sequence[Form], x: Symbols, values: Symbols, position: dict[int, int]) -> Symbols:
-    pairs: dict[tuple[int, int], int] = {}
-    quadratic = [{pairs.setdefault(p, len(pairs)): q for p, q in form.quadratic.items()} for form in forms]
-    nodes = [{position[k]: weight for k, weight in form.nodes.items()} for form in forms]
-    result = casadi.DM(np.array([form.constant for form in forms]))
-    result = result + times(stack_rows([form.linear for form in forms], x.numel()), x)
-    if pairs:
-        products = x[[i for i, _ in pairs], 0] * x[[j for _, j in pairs], 0]
-        result = result + times(stack_rows(quadratic, len(pairs)), products)
-    return result + times(stack_rows(nodes, values.numel()), values)
-
-
-def operate(node: Node, args: list[Symbols]) -> Symbols:
-    match node.op:
-        case "power":
-            return args[0] ** node.parameter
-        case "product":
-            return reduce(casadi.times, args)
-        case "max":
-            return reduce(casadi.fmax, args) * _one_unless_nan(sum(args))
-        case "sum_largest":
-            return _sum_largest(args, int(node.parameter))
-        case kernel if kernel in KERNELS:
-            return args[1] + KERNELS[kernel].value(casadi, args[0] - args[1], node.parameter)
-    function = UNIVARIATES[node.op]
-    return (function.for_casadi or partial(function.written, node.op))(casadi, args[0])
-
-
-def value_of(node: Node) -> float:
-    """Of a node whose arguments are constant."""
-    return float(operate(node, [casadi.DM(arg.constant) for arg in node.args]))
-
-
-def _sum_largest(args: list[Symbols], count: int) -> Symbols:
-    """Insert each argument into a sorted row of the largest so far. Strict tests keep ties in one order."""
-    top = args[0]
-    for item in args[1:]:
-        copies = casadi.repmat(item, 1, top.size2())
-        is_ahead = copies > top
-        placed = casadi.horzcat(casadi.if_else(is_ahead, copies, top), item)
-        top = casadi.horzcat(placed[:, 0], casadi.if_else(is_ahead, top, placed[:, 1:]))
-        top = top[:, : min(count, top.size2())]
-    return casadi.sum2(top) * _one_unless_nan(sum(args))
-
-
-def _one_unless_nan(value: Symbols) -> Symbols:
-    """Comparisons drop a NaN, and with it the news that a point is outside the domain."""
-    return 1 + casadi.sign(value) * np.finfo(float).tiny

@@ -4,15 +4,16 @@ Every form is linear in the columns v = (x, products xᵢ·xⱼ, nodes). A deriv
 columns back through the layers, until only x has any.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Mask, Vector, are_identical, stack_rows, sum_by, widen
-from pyomo_dc.algebra.form import Form, Pair
+from pyomo_dc.algebra.arrays import Mask, Vector, are_identical, sum_by, widen
+from pyomo_dc.algebra.columns import Columns
+from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.layers import Layer
 
@@ -24,54 +25,16 @@ class Sweep(NamedTuple):
     arguments: list[Vector]
 
 
-class _Layout:
-    """The column of each product and each node, and what the layers are made from."""
+class Tape(Columns):
+    """The forms are outputs·v + constants."""
 
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int, pairs: frozenset[Pair]) -> None:
-        alike = defaultdict(list)
-        for k in graph.reachable(forms):
-            op, args, parameter = graph.nodes[k]
-            alike[graph.depths[k], op, len(args), parameter].append(k)
-        kinds = [alike[key] for key in sorted(alike)]
-        by_slot = [
-            [graph.nodes[k].args[slot] for slot in range(len(graph[members[0]].args)) for k in members]
-            for members in kinds
+    def __init__(self, graph: Graph, forms: Forms | Sequence[Form], width: int) -> None:
+        super().__init__(graph, forms := Forms.of(forms), width)
+        self.layers = [
+            Layer(batch, span, self.matrix(batch.args, span.start), width)
+            for batch, span in zip(self.batches, self.spans, strict=True)
         ]
-        pairs = pairs.union(*[arg.quadratic for stacked in by_slot for arg in stacked if arg.quadratic])
-        self.column_of_pair = {pair: width + i for i, pair in enumerate(sorted(pairs))}
-        self.column_of_node, self.size = np.full(len(graph.nodes), -1), width + len(pairs)
-        self.layers = []
-        for members, stacked in zip(kinds, by_slot, strict=True):
-            columns = slice(self.size, self.size + len(members))
-            self.layers.append((graph[members[0]], columns, *self.over_columns(stacked)))
-            self.column_of_node[members], self.size = np.arange(columns.start, columns.stop), columns.stop
-
-    def over_columns(self, forms: Sequence[Form]) -> tuple[csr_array, Vector]:
-        matrix = stack_rows([form.linear for form in forms], self.size)
-        if any(quadratics := [form.quadratic for form in forms]):
-            column = self.column_of_pair
-            matrix += stack_rows(
-                [{column[pair]: q for pair, q in terms.items()} for terms in quadratics], self.size
-            )
-        if any(sums := [form.nodes for form in forms]):
-            nodes = stack_rows(sums, len(self.column_of_node))
-            matrix += csr_array((nodes.data, self.column_of_node[nodes.indices], nodes.indptr), matrix.shape)
-        return matrix, np.array([form.constant for form in forms])
-
-
-class Tape:
-    """The forms are outputs·v + constants. The column of a node that they lack is −1."""
-
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int) -> None:
-        pairs = frozenset(pair for form in forms for pair in form.quadratic)
-        layout = graph.remembered(forms, (width, pairs), lambda: _Layout(graph, forms, width, pairs))
-        self.width, self.size, self.column_of_pair = width, layout.size, layout.column_of_pair
-        newer = len(graph.nodes) - len(layout.column_of_node)
-        self.column_of_node = np.pad(layout.column_of_node, (0, newer), constant_values=-1)
-        self.products = slice(width, width + len(self.column_of_pair))
-        self.first, self.second = np.array(list(self.column_of_pair), dtype=int).reshape(-1, 2).T
-        self.layers = [Layer(*parts, width) for parts in layout.layers]
-        self.outputs, self.constants = layout.over_columns(forms)
+        self.outputs, self.constants = self.matrix(forms, self.size), forms.constants
         self._last: Sweep | None = None
 
     def sweep(self, x: Vector) -> Sweep:
@@ -140,6 +103,12 @@ class Tape:
             if moves.any():
                 rows = _entries(rows, ~moves) + _entries(rows, moves)[:, columns] @ jacobian
         return rows
+
+
+def incidence(graph: Graph, forms: Forms, width: int) -> csr_array:
+    """A positive entry where a form depends on a variable."""
+    tape = Tape(graph, forms, width)
+    return tape.pushed_back(abs(tape.outputs), tape.local_jacobians(None))[:, :width]
 
 
 def _entries(matrix: csr_array, chosen: Mask) -> csr_array:

@@ -63,6 +63,6 @@ def _automatic_choice(problem: Problem, emphasis: Emphasis) -> type[Backend]:
         return backend_class("scip")
     if problem.is_linear:
         return backend_class("oa")
-    ops = {problem.graph[k].op for k in problem.graph.reachable(problem.nonlinear_forms)}
+    has_exp_or_log = problem.subgraph.has(lambda kind: kind.op in ("exp", "log"))
     # Cuts are only as good as the convexity behind them, while SCIP checks for itself.
-    return backend_class("oa" if ops & {"exp", "log"} and Structure(problem).is_convex else "scip")
+    return backend_class("oa" if has_exp_or_log and Structure(problem).is_convex else "scip")

@@ -47,7 +47,7 @@ class Cones:
         if Shape.CONVEX not in quadratic_shape(objective.quadratic):
             raise NotConic
         result, roots = self._parts(objective)
-        result.quadratic.update(objective.quadratic)
+        result.add(Form(quadratic=objective.quadratic))
         for weight, root in roots:
             argument = self._extension.add_variable()
             self._extension.add_row(root - argument, 0, 0)

@@ -80,7 +80,7 @@ class Ipopt(Backend):
         self._driver = load_driver(settings.nlp_solver)
         # The objective is the last function.
         matrix = vstack([rows.matrix, stack_rows([problem.objective.linear], problem.size)], format="csr")
-        self.functions = Functions(problem.graph, matrix, {**rows.nonlinear, len(rows): problem.objective})
+        self.functions = Functions(problem.graph, matrix, problem.terms)
         # Both are built now, so that no solve has to spend its time on them.
         self.jacobian_pattern = self.functions.jacobian_pattern
         self.hessian_pattern = self.functions.hessian_pattern if has_affordable_hessian(problem) else None

@@ -15,8 +15,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_dc.algebra.arrays import row_items
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.monotonicity import DOWN, UP, directions
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.render import too_large_to_copy
 from pyomo_dc.backends.option_files import with_full_paths
@@ -47,14 +47,14 @@ class _StableRenderer(PyomoRenderer):
     def __init__(self, problem: Problem, model: Any) -> None:
         super().__init__(problem.graph, list(model.x.values()))
         self._model, self._ranges, self._shared = model, problem.ranges(), too_large_to_copy(problem)
-        self._pushed = directions(problem, self._ranges) if self._shared else {}
+        self._pushed = directions(problem, self._ranges)
         model.shared, model.definitions = pyo.VarList(), pyo.ConstraintList()
 
     def _node(self, k: int) -> Any:
         if k in self._shared and k not in self._rendered:
             self._rendered[k] = level = self._model.shared.add()
             # Only the side that the problem pushes against, so that it stays convex.
-            lower, upper = (0 if side in self._pushed[k] else None for side in (DOWN, UP))
+            lower, upper = (0 if side & self._pushed[k] else None for side in (DOWN, UP))
             self._model.definitions.add((lower, level - self.operate(self.graph[k]), upper))
         return super()._node(k)
 
@@ -63,7 +63,7 @@ class _StableRenderer(PyomoRenderer):
             return super().operate(node)
         u, own = self(node.args[0]), function.for_a_pyomo_solver
         stable = own(pyo, u, self._ranges.argument(node)) if own else None
-        return function.written(node.op, pyo, u) if stable is None else stable
+        return function.written(pyo, u) if stable is None else stable
 
 
 class PyomoSolver(Backend):

@@ -101,7 +101,7 @@ class Scip(Backend):
             scip.setParams(_QUICK | (_DEPTH_FIRST if settings.emphasis is Emphasis.FEASIBILITY else {}))
         if settings.emphasis is Emphasis.PROOF and not _may_aggregate(problem):
             scip.setParams(_NO_AGGREGATION | _NO_DUAL_PROOFS)
-        if any(form.nodes for form in problem.nonlinear_forms):
+        if problem.terms.is_node.any():
             scip.setParams(_BEYOND_QUADRATICS)
         scip.setParams(_ALWAYS | {"randomization/randomseedshift": settings.seed % 2**30})
         known = scip.getParams() if settings.options else {}
@@ -190,18 +190,15 @@ class Scip(Backend):
 
 def _may_aggregate(problem: Problem) -> bool:
     """Products of integers have no rounding to fear, and without aggregation SCIP drops some of them."""
-    forms = problem.nonlinear_forms
-    is_polynomial = all(
-        problem.graph[k].op == "product" or problem.graph[k].is_square for k in problem.graph.reachable(forms)
-    )
-    return is_polynomial and bool(problem.integer[list(problem.graph.nonlinear_variables(forms))].all())
+    is_polynomial = all(b.kind.op == "product" or b.are_quadratics.all() for b in problem.subgraph.batches)
+    return is_polynomial and bool(problem.integer[problem.is_in_a_nonlinear_term].all())
 
 
 class _ScipInAChild(Scip):
     """There SoPlex's complaints about fine tolerances reach nobody."""
 
     def _configure(self, settings: Settings, problem: Problem) -> None:
-        if settings.emphasis is Emphasis.PROOF and any(form.nodes for form in problem.nonlinear_forms):
+        if settings.emphasis is Emphasis.PROOF and problem.terms.is_node.any():
             settings = replace(settings, options={**_FINE_COSTS, **settings.options})
         super()._configure(settings, problem)
 

@@ -14,18 +14,15 @@ from pyscipopt.scip import Expr, Term, buildGenExprObj
 from pyomo_dc.algebra.arrays import Vector, row_items
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import INFINITY, Cuts, Problem
 from pyomo_dc.algebra.quadratic import blocks
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.algebra.render import Renderer, too_large_to_copy
 from pyomo_dc.dc.cones import as_a_cone
 
-_MOST_NESTED_MAXIMA = 500
 _TERMS_IN_A_PART = 250
-_LARGEST_FACTORED_OUT = math.log(8)  # each factor, as SCIP goes on to merge powers and products
 
 
 class ScipModel(Renderer):
@@ -39,7 +36,7 @@ class ScipModel(Renderer):
         self._width, self._helpers, self._definitions = problem.size, [], []  # type: ignore[var-annotated]
         columns = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integer.tolist(), strict=True)
         super().__init__(problem.graph.copy(), [self._new_variable(*column) for column in columns])
-        self._ranges = Ranges(self.graph, *problem.box)
+        self._ranges = Ranges(self.graph, *problem.box, problem.terms)
         self._shared = too_large_to_copy(problem)
         self._terms = [Term(variable) for variable in self.variables]
 
@@ -117,88 +114,29 @@ class ScipModel(Renderer):
         return super()._node(k)
 
     def operate(self, node: Node) -> Any:
-        if node.op == "max":
-            return self._maximum(node.args)
-        if node.op == "sum_largest":
-            is_long = len(node.args) * node.parameter > _MOST_NESTED_MAXIMA
-            return self._chosen_by_binaries(node) if is_long else self._sum_largest(node)
-        if node.op == "product":
-            return self._product(node.args)
-        if node.op == "power":
-            return self._factor(node.args[0], node.parameter) ** node.parameter
-        (u,), function = node.args, UNIVARIATES[node.op]
-        own = function.for_scip(self, u) if function.for_scip else None
-        return function.written(node.op, pyscipopt, self.operand(u)) if own is None else own
+        return node.operator.in_scip(self, node.args)
 
-    def apply(self, op: str, argument: Form) -> Form:
-        return self.graph.apply(op, [argument])
+    def apply(self, op: str, *args: Form) -> Form:
+        return self.graph.apply(op, args)
 
     def reach(self, form: Form) -> Interval:
         return self._ranges.of(form)
 
-    def require(self, equation: Any) -> None:
-        self.scip.addCons(equation)
+    def require(self, relation: Any) -> None:
+        self.scip.addCons(relation)
 
     def named(self, form: Form) -> Any:
-        return buildGenExprObj(self._variable_for(form))
-
-    def _product(self, factors: tuple[Form, ...]) -> Any:
-        """SCIP would multiply two sums out, into terms that cancel or that it drops."""
-        is_a_sum = [factor.size + bool(factor.constant) > 1 for factor in factors]
-        first, *others = (
-            self.named(factor)
-            if is_sum and sum(is_a_sum) > 1 and not factor.is_affine
-            else self._factor(factor, len(factors))
-            for factor, is_sum in zip(factors, is_a_sum, strict=True)
-        )
-        return math.prod(others, start=first)
-
-    def _factor(self, form: Form, degree: float) -> Any:
-        """SCIP would write (t/1000)⁻⁴ as 1e12·t⁻⁴, and then take t⁻⁴ for zero."""
-        is_one_term = form.size == 1 and not form.constant
-        if is_one_term and abs(degree * math.log(abs(next(form.coefficients())))) > _LARGEST_FACTORED_OUT:
-            return self.named(form)
-        return self.operand(form)
+        return buildGenExprObj(self.variable_for(form))
 
     def operand(self, form: Form) -> Any:
         """A long affine argument gets a variable, or SCIP would expand its square."""
         is_long = form.is_affine and form.size > 2
-        return buildGenExprObj(self._variable_for(form) if is_long else self(form))
+        return buildGenExprObj(self.variable_for(form) if is_long else self(form))
 
-    def _variable_for(self, form: Form) -> Any:
+    def variable_for(self, form: Form) -> Any:
         variable = self.helper(form)
         self.scip.addCons(self(form) - variable == 0)
         return variable
-
-    def _maximum(self, args: tuple[Form, ...]) -> Any:
-        half = len(args) // 2
-        halves = [
-            part[0] if len(part) == 1 else self.graph.apply("max", part)
-            for part in (args[:half], args[half:])
-        ]
-        a, b = (self(form) if form.is_affine else self._variable_for(form) for form in halves)
-        return 0.5 * (a + b + abs(a - b))
-
-    def _sum_largest(self, node: Node) -> Any:
-        """The k largest of a, b, … are a and the k − 1 largest of the rest, or the k largest of the rest."""
-        best: list[Form] = []
-        for arg in node.args:
-            with_arg = [arg, *(total + arg for total in best)][: int(node.parameter)]
-            best = [self.graph.apply("max", pair) for pair in zip(best, with_arg, strict=False)] + with_arg[
-                len(best) :
-            ]
-            for total in best:
-                self(total)  # from the inside out, to spare Python's stack
-        return self(best[-1])
-
-    def _chosen_by_binaries(self, node: Node) -> Any:
-        """The k largest are any k at or above a level that the others do not pass. It takes no start."""
-        level, args = self.helper(Form()), [self._variable_for(arg) for arg in node.args]
-        chosen = [self.helper(Form(), 0, 1, integer=True) for _ in args]
-        self.scip.addCons(self.total(chosen) == node.parameter)
-        for arg, is_chosen in zip(args, chosen, strict=True):
-            self.scip.addCons((2 * is_chosen - 1) * (arg - level) >= 0)
-        return self.total(arg * is_chosen for arg, is_chosen in zip(args, chosen, strict=True))
 
     def helper(
         self, value: Form, lower: float = -math.inf, upper: float = math.inf, integer: bool = False

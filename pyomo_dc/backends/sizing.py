@@ -13,13 +13,13 @@ _WIDEST_RATIO = 1e11
 
 def is_heavy(problem: Problem) -> bool:
     """Whether a solver of this problem belongs in a process that can be ended."""
-    terms = problem.size + problem.rows.matrix.nnz + sum(form.size for form in problem.nonlinear_forms)
-    work = work_of(problem.graph, problem.nonlinear_forms)
+    terms = problem.size + problem.rows.matrix.nnz + len(problem.terms.weights)
+    work = work_of(problem.graph, problem.terms)
     return terms + work.operations > LIGHT_OPERATIONS or work.is_heavy
 
 
 def has_affordable_hessian(problem: Problem) -> bool:
-    work = work_of(problem.graph, problem.nonlinear_forms)
+    work = work_of(problem.graph, problem.terms)
     if work.suits_a_tape:
         return work.width * work.sweeps <= _AFFORDABLE_ENTRIES
     return work.operations * work.sweeps <= _AFFORDABLE_HESSIAN

@@ -10,12 +10,13 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.compile.choices import Definition
 from pyomo_dc.compile.contradiction import contradictions, holds_as_data
 from pyomo_dc.compile.expansion import Expansion, expanded
 from pyomo_dc.compile.inspection import active_objective, checked_kinds, ordered_members
-from pyomo_dc.compile.rows import Row, read_row, stacked
+from pyomo_dc.compile.rows import Row, check_nodes, read_row, stacked
 from pyomo_dc.compile.statements import Statement, statements
 from pyomo_dc.compile.variables import Gaps, read_box, read_domains, read_start
 from pyomo_dc.compile.walker import Walker
@@ -68,10 +69,13 @@ def _compile(expansion: Expansion, kinds: set[type], clock: Clock) -> CompiledMo
     component = active_objective(model)
     body, h, sign = _read_objective(component, walker)
     rows: list[Row] = []
+    nodes_known = [len(walker.graph)]
     for statement in statements(model, kinds):
         clock.check()
         if (row := read_row(statement, walker)) is not None:
             rows.append(row)
+            nodes_known.append(len(walker.graph))
+    check_nodes(walker.graph, [component, *(row.statement.component for row in rows)], nodes_known)
     rows += (Row(Statement(None), term, conditions) for term, conditions in walker.cancelled)
     switched = [row for row in rows if row.conditions and not holds_as_data(row)]
     rows = [row for row in rows if not row.conditions]
@@ -85,7 +89,8 @@ def _compile(expansion: Expansion, kinds: set[type], clock: Clock) -> CompiledMo
     walker.forget()
     domains = read_domains(walker.variables)
     lower, upper, integer = read_box(walker.variables, domains)
-    problem = Problem(walker.graph, body, stacked(rows, len(lower)), lower, upper, integer, h)
+    objective = Forms.of([body])[0]  # with its many products, if it has them, as a matrix
+    problem = Problem(walker.graph, objective, stacked(rows, len(lower)), lower, upper, integer, h)
     problem = replace(problem, rows=replace(problem.rows, origin=np.arange(len(rows))))
     sources = [row.statement for row in rows]
     return CompiledModel(

@@ -1,20 +1,23 @@
 """Forms back to Pyomo expressions."""
 
-import math
 from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import pyomo.environ as pyo
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.render import Renderer
 from pyomo_dc.modeling import atoms
 from pyomo_dc.modeling.marks import Expression, xlogx
 from pyomo_dc.modeling.special_functions import special
 
 _MOST_SHOWN = 40  # nodes: more than a message has room for
+_LIBRARY = SimpleNamespace(
+    **vars(pyo) | {"maximum": atoms.maximum, "sum_largest": atoms.sum_largest, "special": special}
+)
 
 
 class PyomoRenderer(Renderer):
@@ -23,20 +26,7 @@ class PyomoRenderer(Renderer):
 
     def operate(self, node: Node) -> Expression:
         args = [self(arg) for arg in node.args]
-        match node.op:
-            case "power":
-                exponent = node.parameter if node.parameter % 1 else int(node.parameter)
-                return pyo.sqrt(args[0]) if exponent == 0.5 else args[0] ** exponent
-            case "xlogx":
-                return xlogx(args[0])
-            case "product":
-                return math.prod(args)
-            case "max":
-                return atoms.maximum(*args)
-            case "sum_largest":
-                return atoms.sum_largest(args, int(node.parameter))
-        function = UNIVARIATES[node.op]
-        return special(node.op, args[0]) if function.of_a_number else function.written(node.op, pyo, args[0])
+        return xlogx(args[0]) if node.op == "xlogx" else node.operator.in_pyomo(_LIBRARY, args)
 
 
 class _MessageRenderer(PyomoRenderer):

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo_dc.algebra import stable
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.operators.functions import UNIVARIATES
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.compile.choices import Choices
 from pyomo_dc.compile.variables import read_box

@@ -1,19 +1,24 @@
 """A statement of the model, read into forms."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import INFINITY, Rows
 from pyomo_dc.compile.choices import Conditions
 from pyomo_dc.compile.statements import Statement, label
 from pyomo_dc.compile.walker import Walker
 from pyomo_dc.errors import ModelError
 from pyomo_dc.modeling.marks import Expression
+
+_NOT_FINITE = "it holds a NaN or an infinite number; check the data"
 
 
 @dataclass(slots=True)
@@ -47,14 +52,21 @@ def read_row(statement: Statement, walker: Walker) -> Row | None:
 
 
 def _finite_form(expression: Expression, walker: Walker) -> tuple[Form, Form | None]:
-    nodes, definitions = walker.graph.nodes, walker.choices.definitions
-    known_nodes, known_definitions = len(nodes), len(definitions)
+    definitions = walker.choices.definitions
+    known = len(definitions)
     body, h = walker.form_and_h(expression)
-    new = [node.args for node in nodes[known_nodes:]] + [new.args for new in definitions[known_definitions:]]
-    for form in chain([body], *new):
+    for form in chain([body], *(new.args for new in definitions[known:])):
         if not math.isfinite(sum(form.coefficients(), form.constant)):
-            raise ModelError("it holds a NaN or an infinite number; check the data")
+            raise ModelError(_NOT_FINITE)
     return body, h
+
+
+def check_nodes(graph: Graph, components: Sequence[Any], known_after: Sequence[int]) -> None:
+    """Blame the first component with a NaN or an infinity in a node. After each, so many nodes were known."""
+    args = graph.table.arguments
+    for arg in np.flatnonzero(~np.isfinite(args.constants) | args.any(~np.isfinite(args.weights)))[:1]:
+        node = graph.table.slots.searchsorted(arg, side="right") - 1
+        raise ModelError(f"{label(components[bisect_right(known_after, node)])}: {_NOT_FINITE}")
 
 
 def _side(side: Expression | None, absent: float, walker: Walker) -> float:

@@ -47,7 +47,7 @@ class Sum:
         own = self.terms
         self.add_constant(weight * form.constant)
         self._add_table(own.linear, form.linear, weight)
-        self._add_table(own.quadratic, form.quadratic, weight)
+        self._add_table(own.open_products(), form.quadratic, weight)
         self._add_table(own.nodes, form.nodes, weight)
 
     def add_sum(self, other: "Sum", weight: float) -> None:
@@ -61,7 +61,12 @@ class Sum:
         """Drop the terms that cancelled, and return the nodes among them."""
         terms = self.terms
         if self._gross:
-            tables: tuple[dict[Any, float], ...] = (terms.linear, terms.quadratic, terms.nodes, self.links)
+            tables: tuple[dict[Any, float], ...] = (
+                terms.linear,
+                terms.open_products(),
+                terms.nodes,
+                self.links,
+            )
             for table in tables:
                 table.update({key: self._net(table, key) for key in table if (id(table), key) in self._gross})
             self._gross = {}

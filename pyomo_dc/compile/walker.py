@@ -274,7 +274,7 @@ class Walker:
             return False
         columns = sorted(map(self.column, reversed(factors)))
         if len(columns) == 2:
-            whole.add_term(whole.terms.quadratic, tuple(columns), weight * node)
+            whole.add_term(whole.terms.open_products(), tuple(columns), weight * node)
         else:
             whole.add_form(self.graph.apply("product", [Form.variable(j) for j in columns]), weight * node)
         return True
@@ -307,7 +307,7 @@ class Walker:
         return float(value)
 
     def _checked(self, form: Form) -> Form:
-        if self.graph.depths and self.graph.depths[-1] > DEEPEST_NESTING:
+        if len(self.graph) and self.graph.depth(len(self.graph) - 1) > DEEPEST_NESTING:
             raise ModelError(
                 f"nonlinear functions are nested more than {DEEPEST_NESTING} deep; "
                 "give inner parts variables of their own"

@@ -8,8 +8,10 @@ from scipy.sparse import csr_array
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.layers import Layer
+from pyomo_dc.algebra.products import Products
 from pyomo_dc.algebra.tape import Tape
 
 # Gives a layer's slopes at its arguments. A search may choose other pieces than the active ones.
@@ -46,10 +48,13 @@ class _Keeps(NamedTuple):
 class ActivePieces:
     """Slopes of forms in z = (x, terms). A term whose slope would be negative is linearised in its turn."""
 
-    def __init__(self, graph: Graph, forms: Sequence[Form], width: int, terms: Form) -> None:
+    def __init__(self, graph: Graph, forms: Forms | Sequence[Form], width: int, terms: Form) -> None:
         self.tape = tape = Tape(graph, forms, width)
-        of_pairs = np.array([tape.column_of_pair.get(pair, -1) for pair in terms.quadratic], dtype=int)
-        columns = np.concatenate([np.arange(width), of_pairs, tape.column_of_node[list(terms.nodes)]])
+        of_pairs, of_nodes = (
+            tape.of_products(Products.of(terms.quadratic)),
+            tape.of_nodes(np.array(list(terms.nodes), int)),
+        )
+        columns = np.concatenate([np.arange(width), of_pairs, of_nodes])
         signs = np.concatenate([np.ones(width), np.fromiter(terms.coefficients(), float)])
         places = np.flatnonzero(columns >= 0)
         self._columns, self._signs = np.maximum(columns, 0), np.where(columns >= 0, signs, 0.0)

@@ -1,16 +1,16 @@
 """The `DCProgram`s of a problem, from the paper's own to the one that linearises everything."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import OBJECTIVE, Extension
-from pyomo_dc.dc.program import DCProgram, SoftRow
+from pyomo_dc.algebra.problem import OBJECTIVE, Rows
+from pyomo_dc.dc.program import DCProgram
 from pyomo_dc.dc.smoothing import Smoothing, smoothed
+from pyomo_dc.dc.soft_rows import SoftRows
 from pyomo_dc.dc.split import Split
 from pyomo_dc.dc.structure import Structure
 
@@ -39,10 +39,11 @@ def light_program(structure: Structure) -> DCProgram:
 
 def linear_program(structure: Structure) -> DCProgram:
     """Linearises everything, and relaxes integrality."""
+    structure.clock.check()
     problem = replace(structure.problem, integer=np.zeros(structure.problem.size, dtype=bool))
     objective = Split(rest=problem.objective)
-    hard = Extension(replace(problem, rows=problem.rows.linear_only()))
-    return DCProgram(problem, objective, hard, _linearised_whole(structure, problem.rows.nonlinear))
+    soft = SoftRows.of(problem.rows, np.flatnonzero(problem.rows.is_nonlinear))
+    return DCProgram(problem, objective, problem.rows.linear_only(), soft)
 
 
 def convex_program(structure: Structure) -> DCProgram:
@@ -50,26 +51,22 @@ def convex_program(structure: Structure) -> DCProgram:
     return _program(structure, structure.splitter.sort(structure.problem.objective), light_rows=False)
 
 
-def _linearised_whole(structure: Structure, chosen: Iterable[int]) -> list[SoftRow]:
-    rows = structure.problem.rows
-    return [
-        SoftRow(i, Split(rest=rows.body(i)), rows.lower[i], rows.upper[i], rows.tolerance[i])
-        for i in structure.clock.watching(chosen)
-    ]
-
-
 def _program(structure: Structure, objective: Split, light_rows: bool) -> DCProgram:
-    problem, rows = structure.problem, structure.problem.rows
-    hard = Extension(replace(problem, rows=rows.linear_only()))
-    heavy = structure.nonconvex_rows | {side.row for side in structure.sides if side.is_a_cone}
-    whole = {i for i in heavy if light_rows and not structure.is_nonsmooth(rows.nonlinear[i])}
-    soft = _linearised_whole(structure, sorted(whole))
-    for side in structure.clock.watching(structure.sides):
-        if side.row in whole:
-            continue
-        if side.is_convex:
-            hard.add_row(side.body, upper=side.limit)
-        else:
-            split = (structure.tight_split if light_rows else structure.full_split)(side.row, side.body)
-            soft.append(SoftRow(side.row, split, -math.inf, side.limit, rows.tolerance[side.row]))
-    return DCProgram(problem, objective, hard, soft)
+    problem, rows, sides = structure.problem, structure.problem.rows, structure.sides
+    is_nonsmooth = problem.subgraph.marked(lambda batch: batch.operator.is_piecewise_linear, upwards=True)
+    is_whole = np.zeros(len(rows), dtype=bool)
+    is_whole[sides.rows[~sides.is_convex | sides.is_a_cone]] = light_rows
+    is_whole &= ~rows.terms.has_any(is_nonsmooth)
+    convex, others = (
+        np.flatnonzero(~is_whole[sides.rows] & chosen) for chosen in (sides.is_convex, ~sides.is_convex)
+    )
+    hard = Rows.of(
+        sides.bodies.select(convex), np.full(len(convex), -math.inf), sides.limits[convex], problem.size
+    )
+    split = structure.tight_split if light_rows else structure.full_split
+    halves = [
+        (row := sides.rows.item(i), split(row, sides.bodies[i]), sides.limits.item(i))
+        for i in structure.clock.watching(others.tolist())
+    ]
+    soft = SoftRows.of(rows, np.flatnonzero(is_whole), halves)
+    return DCProgram(problem, objective, rows.linear_only().followed_by(hard), soft)

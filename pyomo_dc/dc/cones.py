@@ -3,7 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.quadratic import Shape, blocks
@@ -36,14 +40,24 @@ def with_norms(problem: Problem) -> Problem:
     """The same problem, whose nonlinear rows have only an upper side, with each cone as a convex function."""
     if not problem.rows.nonlinear:
         return problem
-    rows, ranges = problem.rows, Ranges(graph := problem.graph.copy(), *problem.box)
-    found = {
-        i: cone for i in rows.nonlinear if (cone := as_a_cone(rows.body(i), float(rows.upper[i]), ranges))
-    }
+    rows, ranges = problem.rows, Ranges(graph := problem.graph.copy(), *problem.box, problem.terms)
+    is_quadratic = problem.subgraph.marked(lambda batch: batch.are_quadratics)
+    chosen = np.flatnonzero(may_be_cones(rows.bodies, ~rows.terms.has_any(~is_quadratic))).tolist()
+    found = {i: cone for i in chosen if (cone := as_a_cone(rows.body(i), float(rows.upper[i]), ranges))}
     if not found:
         return problem
-    parts = {**rows.nonlinear, **{i: cone + float(rows.upper[i]) for i, cone in found.items()}}
-    return replace(problem, graph=graph, rows=rows.with_nonlinear_parts(parts, problem.size))
+    parts = {i: cone + float(rows.upper[i]) for i, cone in found.items()}
+    return replace(problem, graph=graph, rows=rows.with_terms(parts, problem.size))
+
+
+def may_be_cones(bodies: Forms, have_only_quadratics: Mask) -> Mask:
+    """Those for which `as_a_cone` is worth asking. The mask is about their nodes."""
+    has_a_hollow = bodies.any(~bodies.is_linear & (bodies.weights < 0)) | bodies.any(
+        bodies.is_product & (bodies.first != bodies.second)
+    )
+    return have_only_quadratics & (
+        bodies.any(bodies.is_node) | (has_a_hollow & ~bodies.any(bodies.is_linear))
+    )
 
 
 def _short_products_expanded(graph: Graph, form: Form) -> Form:

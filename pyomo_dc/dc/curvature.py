@@ -1,26 +1,53 @@
-"""Proofs of convexity and concavity inside a box, by composition rules."""
+"""Proofs of convexity and concavity inside a box, by composition rules on whole batches of nodes."""
 
-import math
-from collections.abc import Hashable
+import numpy as np
 
+from pyomo_dc.algebra.arrays import Indices, Mask, places_among
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
-from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.forms import Forms
+from pyomo_dc.algebra.operators.univariate import Univariate
 from pyomo_dc.algebra.quadratic import Shape, quadratic_shape
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.dc.perspectives import without_perspective
-from pyomo_dc.dc.squares import as_squares
+from pyomo_dc.algebra.subgraph import Batch, Subgraph
+from pyomo_dc.dc.patterns import Patterns
 from pyomo_dc.runtime.clock import UNLIMITED, Clock
-
-Factors = dict[Hashable, tuple[Form, float]]  # bases and their exponents
 
 MOST_EXPANDED_TERMS = 100_000
 
+# In arrays, a shape is its value.
+UNKNOWN, CONVEX, CONCAVE, AFFINE = (
+    s.value for s in (Shape.UNKNOWN, Shape.CONVEX, Shape.CONCAVE, Shape.AFFINE)
+)
+_SHAPES = [Shape(value) for value in range(4)]
+_NEGATED = np.array([UNKNOWN, CONCAVE, CONVEX, AFFINE])
+
+_FACTS = np.dtype(
+    [
+        ("is_known", bool),
+        ("shape", int),
+        ("outer", int),  # the shape of a function of one variable, over its argument's range
+        ("trend", int),  # and the sign of its slope there
+        ("is_quadratic", bool),  # a square or a product of affine forms
+        ("is_square", bool),
+        ("has_exp", bool),  # in it or under it
+        ("has_power", bool),  # the same for a power, logarithm, product or absolute value
+    ]
+)
+
+
+def times(shapes: Indices, weights: np.ndarray) -> Indices:
+    """The shapes of multiples."""
+    return np.where(weights >= 0, shapes, _NEGATED[shapes])
+
 
 class Curvature:
+    """All nodes that `ranges` expects are judged when the first is asked about."""
+
     def __init__(self, ranges: Ranges, clock: Clock = UNLIMITED) -> None:
         self.ranges, self.graph, self._clock = ranges, ranges.graph, clock
-        self._nodes: dict[int, Shape] = {}
+        self._facts, self._is_new = np.zeros(0, _FACTS), True
+
+    # Of one form
 
     def of(self, form: Form) -> Shape:
         shape = self.termwise(form)
@@ -28,7 +55,7 @@ class Curvature:
 
     def rearranged(self, form: Form) -> Form:
         """The form multiplied out if that reveals a shape, as in x·y + (x − y)²."""
-        if any(self.graph[k].affine_factors for k in form.nodes) and not self.termwise(form):
+        if not self.termwise(form) and any(self._fact("is_quadratic", k) for k in form.nodes):
             expanded = self.graph.expand_products(form, MOST_EXPANDED_TERMS)
             return expanded if self.termwise(expanded) else form
         return form
@@ -48,162 +75,128 @@ class Curvature:
         return shape & quadratic_shape(form.quadratic) if shape and form.quadratic else shape
 
     def node(self, k: int) -> Shape:
-        if k not in self._nodes:
-            self._clock.check()
-            # A deep node is taken from the inside out, to spare Python's stack.
-            for j in self.graph.reachable([Form.node(k)]) if self.graph.depths[k] > 20 else [k]:
-                if j not in self._nodes:
-                    self._nodes[j] = self._by_the_rules(j)
-        return self._nodes[k]
+        return _SHAPES[self._fact("shape", k)]
 
-    def _by_the_rules(self, k: int) -> Shape:
-        node = self.graph[k]
-        if self._is_plainly_convex(k):
-            return Shape.CONVEX
-        if _is_a_product_of_variables(node):
-            return Shape.UNKNOWN
-        return self._composition(node) or self._entropy(node) or self._monomial(k) or self._perspective(node)
+    def of_the_function(self, k: int) -> tuple[Shape, int]:
+        """The shape of a node's function of one variable over its argument's range, and its slope's sign."""
+        return _SHAPES[self._fact("outer", k)], self._fact("trend", k)
 
-    def _perspective(self, node: Node) -> Shape:
-        if (found := without_perspective(node, self.ranges)) is None:
-            return Shape.UNKNOWN
-        shape = Curvature(found[1]).of(found[0])
-        return Shape.CONVEX if shape == Shape.AFFINE else shape
+    def within(self, ranges: Ranges) -> "Curvature":
+        """A judge of another graph or box."""
+        return Curvature(ranges, self._clock)
 
-    def _is_plainly_convex(self, k: int) -> bool:
-        """A short cut for the bulk of a model with data: squares, norms and absolute values."""
-        node = self.graph[k]
-        if node.op == "power" and node.parameter == 0.5 and self.graph.depths[k] == 2:
-            return as_squares(self.graph, k) is not None
-        return node.is_square or (node.op == "abs" and node.args[0].is_affine)
+    # Of many
 
-    def _composition(self, node: Node) -> Shape:
-        if node.is_maximum:
-            return Shape.CONVEX if all(map(self.is_convex, node.args)) else Shape.UNKNOWN
-        if (function := node.univariate) is None:
-            return Shape.UNKNOWN
-        arg, reach = node.args[0], self.ranges.argument(node)
-        if node.op == "log" and self._root_degree(arg) == math.inf:
-            return Shape.CONVEX
-        inner = self.of(arg)
-        if inner != Shape.AFFINE and not self._has_convex_domain(arg, inner, function.domain):
-            return Shape.UNKNOWN
-        second, slope = function.second_derivative(reach), function.slope(reach)
-        outer = Shape.CONVEX if second.lower >= 0 else Shape.UNKNOWN
-        outer |= Shape.CONCAVE if second.upper <= 0 else Shape.UNKNOWN
-        if inner != Shape.AFFINE:
-            outer &= inner.times(slope.sign) if slope.sign else Shape.UNKNOWN
-        # Callers take an affine shape to mean an affine form.
-        return Shape.CONVEX if outer == Shape.AFFINE else outer
+    def of_each(self, forms: Forms) -> tuple[Indices, Forms]:
+        """The shape of each form, and the forms, multiplied out where that reveals it."""
+        shapes, is_quadratic = self.termwise_of_each(forms), self._of_nodes(forms, "is_quadratic")
+        if not is_quadratic.any():
+            return shapes, forms
+        has_hope = self.termwise_of_each(forms.only(forms.is_node & ~is_quadratic)) != UNKNOWN
+        chosen = np.flatnonzero((shapes == UNKNOWN) & forms.any(is_quadratic) & has_hope)
+        rearranged = [self.rearranged(form) for form in self._clock.watching(forms.select(chosen))]
+        shapes[chosen] = [self.termwise(form).value for form in rearranged]
+        return shapes, forms.replaced(chosen, rearranged)
 
-    def _has_convex_domain(self, arg: Form, shape: Shape, domain: Interval) -> bool:
-        reach = self.ranges.of(arg)
-        below = reach.lower >= domain.lower or shape == Shape.CONCAVE
-        return below and (reach.upper <= domain.upper or shape == Shape.CONVEX)
+    def termwise_of_each(self, forms: Forms) -> Indices:
+        is_square, is_mixed = forms.first == forms.second, forms.is_product & (forms.first != forms.second)
+        terms = np.where(forms.is_node, self._of_nodes(forms, "shape"), np.where(is_square, CONVEX, AFFINE))
+        shapes = forms.reduce(np.bitwise_and, times(terms, forms.weights), AFFINE)
+        if is_mixed.any():
+            # A definite block has the square of each of its variables.
+            owners = forms.owners * (forms.second.max() + 1)
+            squares = (owners + forms.first)[is_square]
+            for factor in (forms.first, forms.second):
+                shapes[forms.owners[is_mixed][places_among(squares, (owners + factor)[is_mixed]) < 0]] = (
+                    UNKNOWN
+                )
+            for i in self._clock.watching(np.flatnonzero(forms.any(is_mixed) & (shapes != UNKNOWN)).tolist()):
+                shapes[i] &= quadratic_shape(forms[i].quadratic).value
+        return shapes
 
-    def _entropy(self, node: Node) -> Shape:
-        """u·log(c·u), for an affine u."""
-        if node.op == "product" and len(node.args) == 2:
-            for u, other in (node.args, node.args[::-1]):
-                if u.is_affine and other.size == 1 and other.nodes and not other.constant:
-                    ((k, weight),) = other.nodes.items()
-                    if self.graph[k].op == "log" and (ratio := _ratio(u, self.graph[k].args[0])):
-                        return Shape.CONVEX.times(weight * ratio)
-        return Shape.UNKNOWN
+    def have_only_quadratics(self, forms: Forms) -> Mask:
+        """Whether each form's nodes are all squares or products of affine forms."""
+        return ~forms.any(forms.is_node & ~self._of_nodes(forms, "is_quadratic"))
 
-    def _monomial(self, k: int) -> Shape:
-        """Π baseᵖ with bases ≥ 0. Norms and quadratic-over-linear are such products too."""
-        factors: Factors = {}
-        sign = self._collect(Form.node(k), 1.0, factors) if self.graph[k].op in ("power", "product") else 0
-        if not sign:
-            return Shape.UNKNOWN
-        rising = [(base, p) for base, p in factors.values() if p > 0]
-        falling = [(base, p) for base, p in factors.values() if p < 0]
-        if (
-            not falling
-            and sum(p for _, p in rising) <= 1 + 1e-12
-            and all(self.is_concave(b) for b, _ in rising)
+    def _fact(self, name: str, k: int) -> int:
+        if k >= len(self._facts) or not self._facts["is_known"].item(k):
+            self._learn(np.array([k]))
+        return self._facts[name].item(k)
+
+    def _of_nodes(self, forms: Forms, name: str) -> np.ndarray:
+        """For each term a fact of its node, or zero."""
+        nodes, found = forms.nodes, np.zeros(len(forms.first), _FACTS[name])
+        if len(nodes) and (nodes.max() >= len(self._facts) or not self._facts["is_known"][nodes].all()):
+            self._learn(nodes)
+        found[forms.is_node] = self._facts[name][nodes]
+        return found
+
+    def _learn(self, nodes: Indices) -> None:
+        if len(self._facts) < len(self.graph):
+            self._facts = np.append(self._facts, np.zeros(len(self.graph), _FACTS))
+        if self._is_new:
+            self._is_new = False
+            self._sweep(self.graph.subgraph(self.ranges.expected))
+        if not self._facts["is_known"][nodes].all():
+            self._sweep(self.graph.under(nodes))
+
+    @np.errstate(all="ignore")
+    def _sweep(self, subgraph: Subgraph) -> None:
+        for batch in subgraph.batches:
+            if not (is_known := self._facts["is_known"][batch.nodes]).all():
+                self._clock.check()
+                facts = self._facts_of(batch, is_known)
+                self._facts[batch.nodes[~is_known]] = facts[~is_known]
+
+    def _facts_of(self, batch: Batch, is_known: Mask) -> np.ndarray:
+        facts, op, args = np.zeros(len(batch.nodes), _FACTS), batch.kind.op, batch.args
+        has_exp, has_power = (args.any(self._of_nodes(args, name)) for name in ("has_exp", "has_power"))
+        facts["is_known"], facts["is_quadratic"] = True, batch.are_quadratics
+        facts["is_square"] = batch.are_quadratics & batch.kind.is_second_power
+        facts["has_exp"] = batch.in_any_slot(has_exp) | (op == "exp")
+        facts["has_power"] = batch.in_any_slot(has_power) | (op in ("power", "log", "product", "abs"))
+        may_fit_a_pattern = np.zeros(len(facts), dtype=bool)
+        if batch.univariate is not None:
+            inner = self.of_each(args)[0]
+            self._compose(batch, batch.univariate, inner, facts)
+            if op == "power":
+                facts["shape"][(batch.parameters == 0.5) & self._are_sums_of_squares(args)] = CONVEX
+                may_fit_a_pattern = (inner != UNKNOWN) | args.are_one_term
+            elif op == "log":
+                may_fit_a_pattern = has_exp
+        elif batch.kind.is_maximum:
+            facts["shape"] = CONVEX * batch.in_every_slot(self.of_each(args)[0] & CONVEX != 0)
+        elif op == "product":
+            may_fit_a_pattern = (
+                batch.in_any_slot(has_power) | batch.in_every_slot(has_exp) | _may_repeat_one_factor(batch)
+            )
+        for i in self._clock.watching(
+            np.flatnonzero(may_fit_a_pattern & (facts["shape"] == UNKNOWN) & ~is_known)
         ):
-            return Shape.CONCAVE.times(sign)
-        if not all(self.is_concave(base) for base, _ in falling):
-            return Shape.UNKNOWN
-        degrees = [p * self._root_degree(base) for base, p in rising]
-        if all(degree == math.inf for degree in degrees):  # every factor is log-convex
-            return Shape.CONVEX.times(sign)
-        if len(degrees) == 1 and degrees[0] + sum(p for _, p in falling) >= 1 - 1e-12:
-            return Shape.CONVEX.times(sign)
-        return Shape.UNKNOWN
+            facts["shape"][i] = Patterns(self).shape(batch.nodes.item(i)).value
+        return facts
 
-    def _collect(self, form: Form, exponent: float, factors: Factors) -> int:
-        """Add |form|^exponent to `factors` as powers of bases ≥ 0. Returns form's sign, or 0 if it varies."""
-        weight, parts = self.graph.factors(form)
-        sign = 1 if weight > 0 else -1
-        for part in {part.key(): part for part in parts}.values():
-            count = parts.count(part)
-            inner = self.graph[next(iter(part.nodes))] if part.nodes and part.size == 1 else None
-            if inner is not None and inner.op == "power" and not part.constant:
-                sign *= self._sign_of_power(inner.args[0], count * inner.parameter, exponent, factors)
-            else:
-                sign *= self._add_factor(part, count, exponent, factors)
-        return sign
+    def _compose(self, batch: Batch, function: Univariate, inner: Indices, facts: np.ndarray) -> None:
+        reach, domain = self.ranges.of_each(batch.args), function.domain
+        second = function.second_derivative(inside := reach.clipped(domain))
+        facts["outer"] = outer = CONVEX * (second.lower >= 0) + CONCAVE * (second.upper <= 0)
+        facts["trend"] = trend = function.slope(inside).sign
+        has_a_convex_domain = ((reach.lower >= domain.lower) | (inner == CONCAVE)) & (
+            (reach.upper <= domain.upper) | (inner == CONVEX)
+        )
+        shapes = np.where(
+            inner == AFFINE, outer, (outer & times(inner, trend)) * (has_a_convex_domain & (trend != 0))
+        )
+        # Callers take an affine shape to mean an affine form.
+        facts["shape"] = np.where((shapes == AFFINE) | facts["is_square"], CONVEX, shapes)
 
-    def _sign_of_power(self, base: Form, p: float, exponent: float, factors: Factors) -> int:
-        """As `_add_factor`, but first tries to take the base apart."""
-        trial = dict(factors)
-        if base.size == 1 and not base.constant and (sign := self._collect(base, p * exponent, trial)):
-            factors.update(trial)
-            return _power_sign(sign, p)
-        return self._add_factor(base, p, exponent, factors)
-
-    def _add_factor(self, base: Form, p: float, exponent: float, factors: Factors) -> int:
-        """Add |baseᵖ|^exponent to `factors`, and return the sign of baseᵖ."""
-        sign = self.ranges.of(base).sign or (1 if self._root_degree(base) else 0)
-        size = base * sign if sign else self.graph.apply("abs", [base])
-        factors[size.key()] = (size, factors.get(size.key(), (size, 0.0))[1] + p * exponent)
-        return _power_sign(sign, p)
-
-    def _root_degree(self, form: Form) -> float:
-        """A d for which form ≥ 0 and its d-th root is convex: 2 for a sum of squares, ∞ for Σ exp. Else 0."""
-        polynomial = Form(form.constant, form.linear, form.quadratic)
-        degrees = [self._node_degree(k) if weight > 0 else 0 for k, weight in form.nodes.items()]
-        if polynomial.is_constant:
-            degrees.append(math.inf if form.constant >= 0 else 0)
-        else:
-            degrees.append(2 if _is_sum_of_squares(polynomial) else 0)
-        return min(degrees) or (1 if self.ranges.of(form).lower >= 0 and self.is_convex(form) else 0)
-
-    def _node_degree(self, k: int) -> float:
-        node = self.graph[k]
-        if node.op == "exp" and self.is_convex(node.args[0]):
-            return math.inf
-        if node.op == "power" and node.parameter >= 1:
-            is_even = node.parameter % 2 == 0 and node.args[0].is_affine
-            return node.parameter * (1 if is_even else self._root_degree(node.args[0]))
-        return 1 if self.ranges.node(k).lower >= 0 and Shape.CONVEX in self.node(k) else 0
+    def _are_sums_of_squares(self, forms: Forms) -> Mask:
+        is_square = (forms.first == forms.second) | self._of_nodes(forms, "is_square")
+        return ~forms.any(~is_square | (forms.weights < 0)) & (forms.constants >= 0)
 
 
-def _is_a_product_of_variables(node: Node) -> bool:
-    """Of at least two different ones. No rule applies, and a polynomial may have thousands."""
-    is_plain = node.op == "product" and all(arg.is_affine and arg.size == 1 for arg in node.args)
-    return is_plain and len({j for arg in node.args for j in arg.linear}) > 1
-
-
-def _power_sign(sign: int, p: float) -> int:
-    return 1 if sign > 0 or p % 2 == 0 else sign if p % 2 == 1 else 0
-
-
-def _is_sum_of_squares(polynomial: Form) -> bool:
-    """Whether it stays convex when a new variable takes the place of the number one."""
-    terms = polynomial.quadratic | {(-1, j): weight for j, weight in polynomial.linear.items()}
-    if polynomial.constant:
-        terms[-1, -1] = polynomial.constant
-    return quadratic_shape(terms) == Shape.CONVEX
-
-
-def _ratio(a: Form, b: Form) -> float:
-    """c if a = c·b for affine forms, else 0."""
-    if not (b.is_affine and a.linear and a.linear.keys() == b.linear.keys()):
-        return 0.0
-    pairs = [(a.linear[j], b.linear[j]) for j in a.linear] + [(a.constant, b.constant)]
-    ratio = pairs[0][0] / pairs[0][1]
-    return ratio if all(math.isclose(left, ratio * right, rel_tol=1e-14) for left, right in pairs) else 0.0
+def _may_repeat_one_factor(batch: Batch) -> Mask:
+    """As x·x·x does. Its factors then begin with the same term."""
+    args = batch.args
+    leading = np.append(args.first, -1)[args.starts[:-1]].reshape(batch.shape)
+    return (leading == leading[0]).all(axis=0) | batch.in_any_slot(args.sizes == 0)

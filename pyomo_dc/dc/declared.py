@@ -50,7 +50,7 @@ def _nonconvex_term(form: Form, problem: Problem, curvature: Curvature) -> Form 
 def _has_counterexample(form: Form, problem: Problem) -> bool:
     """Whether some sampled chord, long or short, passes below the graph."""
     function, rng = Function(problem.graph, form, problem.size), np.random.default_rng(0)
-    moving = sorted(problem.graph.nonlinear_variables([form]))
+    moving = np.unique(problem.graph.nonlinear_variables([form]))
     for sample in range(_SAMPLES):
         lower, upper = problem.finite_box(10.0 ** (sample % 3))
         a, b = rng.uniform(lower, upper, (2, problem.size))

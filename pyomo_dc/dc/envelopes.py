@@ -1,19 +1,47 @@
 """A linear relaxation: a variable for each nonlinear term, held by McCormick's rows or by tangents."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.intervals import Intervals
+from pyomo_dc.algebra.node import Node
+from pyomo_dc.algebra.operators.powers import power
+from pyomo_dc.algebra.operators.univariate import Univariate
 from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.reductions.reduction import Exactness, Reduction
 from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 _LARGEST = 1e7  # a row with larger numbers does a solver more harm than good
 _TANGENTS = (0.0, 0.1, 0.3, 0.6, 1.0)  # shares of the argument's range
+_REACH = 100.0  # along a missing bound
+
+
+class _Curve(NamedTuple):
+    """A function at the places where it gets a tangent. `sign` is that of its curvature, if it has one."""
+
+    sign: int
+    places: list[float]
+    heights: list[float]
+    slopes: list[float]
+    is_bounded: bool
+
+
+@np.errstate(all="ignore")
+def _curves(function: Univariate, reach: Intervals) -> Callable[[int], _Curve]:
+    """The curve over each of these ranges, by its number."""
+    is_bounded = np.isfinite(reach.upper - reach.lower)
+    near_zero = Intervals(np.minimum(reach.upper, 0.0) - _REACH, np.maximum(reach.lower, 0.0) + _REACH)
+    span = Intervals.where(is_bounded, reach, reach.clipped(near_zero))
+    places = span.lower + (span.upper - span.lower) * np.array(_TANGENTS)[:, None]
+    at = Intervals(places, places)
+    parts = function.second_derivative(reach).sign, places, function.image(at).lower, function.slope(at).lower
+    return lambda i: _Curve._make(part[..., i].tolist() for part in (*parts, is_bounded))
 
 
 class Envelopes(Reduction):
@@ -28,11 +56,15 @@ class Envelopes(Reduction):
         self._extension = extension = Extension(problem)
         self._pairs: dict[tuple[int, int], Form] = {}
         self._nodes: dict[int, Form] = {}
-        for k in graph.reachable(problem.nonlinear_forms):
-            self._nodes[k] = self._node(graph[k], self._ranges.node(k))
+        self._squares = _curves(power(2.0), self._ranges.variables)
+        for batch in problem.subgraph.batches:
+            function = batch.univariate
+            curves = _curves(function, self._ranges.of_the_argument(batch)) if function else None
+            for i, k in enumerate(batch.nodes.tolist()):
+                self._nodes[k] = self._node(graph[k], self._ranges.node(k), curves(i) if curves else None)
         objective = self._linear(problem.objective)
-        parts = {i: self._linear(form) for i, form in rows.nonlinear.items()}
-        linear = replace(rows.with_nonlinear_parts(parts, extension.size), declared={})
+        parts = {i: self._linear(rows.terms[i]) for i in rows.nonlinear}
+        linear = replace(rows.with_terms(parts, extension.size), declared={})
         self.problem = replace(extension.build(objective, linear), declared=None)
 
     def _linear(self, form: Form) -> Form:
@@ -41,13 +73,15 @@ class Envelopes(Reduction):
             if pair not in self._pairs:
                 a, b = map(Form.variable, pair)
                 node = Node("power", (a,), 2.0) if a == b else Node("product", (a, b))
-                self._pairs[pair] = self._node(node, self._ranges.pair(pair))
+                self._pairs[pair] = self._node(
+                    node, self._ranges.pair(pair), self._squares(pair[0]) if a == b else None
+                )
             result.add(self._pairs[pair], weight)
         for k, weight in form.nodes.items():
             result.add(self._nodes[k], weight)
         return result.pruned()
 
-    def _node(self, node: Node, reach: Interval) -> Form:
+    def _node(self, node: Node, reach: Interval, curve: _Curve | None) -> Form:
         self._clock.check()
         args = [(self._linear(arg), self._ranges.of(arg)) for arg in node.args]
         if node.op == "product":
@@ -56,8 +90,8 @@ class Envelopes(Reduction):
                 product = self._product(*product, *factor)
             return product[0]
         value = self._variable(reach)
-        if node.univariate is not None:
-            self._curve(value, node, args[0][0])
+        if curve is not None:
+            self._curve(value, args[0][0], curve)
         elif node.op == "max":
             for arg, _ in args:
                 self._at_least(value, arg)
@@ -72,21 +106,13 @@ class Envelopes(Reduction):
                     self._at_least(value * (of_p * of_q), (a * q + b * p - p * q) * (of_p * of_q))
         return value, reach
 
-    def _curve(self, value: Form, node: Node, u: Form) -> None:
-        """Tangents on one side and the chord on the other, if the curvature has one sign."""
-        function, reach = node.univariate, self._ranges.argument(node)
-        assert function is not None
-        if not (sign := function.second_derivative(reach).sign):
-            return
-        low, high = max(reach.lower, min(reach.upper, 0.0) - 100), min(reach.upper, max(reach.lower, 0) + 100)
-        is_bounded = math.isfinite(reach.upper - reach.lower)
-        low, high = (reach.lower, reach.upper) if is_bounded else (low, high)
-        points = [Interval(at, at) for at in (low + (high - low) * np.array(_TANGENTS)).tolist()]
-        heights = [function.image(at).lower for at in points]
-        for at, height in zip(points, heights, strict=True):
-            self._at_least(value * sign, ((u - at.lower) * function.slope(at).lower + height) * sign)
-        if is_bounded and low < high:
-            chord = (u - low) * ((heights[-1] - heights[0]) / (high - low)) + heights[0]
+    def _curve(self, value: Form, u: Form, curve: _Curve) -> None:
+        """Tangents on one side and the chord on the other."""
+        sign, places, heights, slopes, is_bounded = curve
+        for at, height, slope in zip(places, heights, slopes, strict=True) if sign else ():
+            self._at_least(value * sign, ((u - at) * slope + height) * sign)
+        if sign and is_bounded and places[0] < places[-1]:
+            chord = (u - places[0]) * ((heights[-1] - heights[0]) / (places[-1] - places[0])) + heights[0]
             self._at_least(chord * sign, value * sign)
 
     def _variable(self, reach: Interval) -> Form:

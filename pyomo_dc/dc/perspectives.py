@@ -5,8 +5,10 @@ from functools import cache, reduce
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.intervals import Intervals
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.ranges import Ranges
 
 
@@ -55,7 +57,8 @@ class _Ratios:
 
     def ranges(self) -> Ranges:
         assert self._denominator is not None
-        inverse = self._outer.of(self._denominator) ** -1
+        with np.errstate(all="ignore"):
+            inverse = (Intervals.of(self._outer.of(self._denominator)) ** -1).item()
         spans = [
             (self._outer.variable(j) if j >= 0 else Interval(1.0, 1.0)) * inverse for j in self._variables
         ]

@@ -5,11 +5,13 @@ whole. A split in x alone has to add every other piece to both g and h, and so t
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node, substitute
+from pyomo_dc.algebra.graph import substitute
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.quadratic import Shape, blocks, quadratic_shape
 from pyomo_dc.dc.curvature import Curvature
 from pyomo_dc.dc.squares import in_squares
@@ -33,7 +35,7 @@ class _Inside:
     def update(self, other: "_Inside") -> None:
         for mine, theirs in ((self.terms, other.terms), (self.passed, other.passed)):
             mine.nodes.update(theirs.nodes)
-            mine.quadratic.update(theirs.quadratic)
+            mine.open_products().update(theirs.quadratic)
 
 
 class PieceFinder:
@@ -56,8 +58,8 @@ class PieceFinder:
         shared = inside.terms.quadratic.keys() | inside.passed.quadratic.keys()
         for block in blocks(form.quadratic) if shared else ():
             if block.terms.keys() <= shared and len(block.variables) == 1 and block.shape == Shape.CONVEX:
-                concave.quadratic.update(block.terms)
-                inside.terms.quadratic.update(dict.fromkeys(block.terms, 1.0))
+                concave.open_products().update(block.terms)
+                inside.terms.open_products().update(dict.fromkeys(block.terms, 1.0))
         return None if inside.terms.is_constant else Pieces(concave, inside.terms, form - concave)
 
     def _is_convex(self, k: int, weight: float) -> bool:
@@ -67,23 +69,22 @@ class PieceFinder:
         """For sign·node. None unless a tangent in the terms inside it lies above it."""
         if (k, sign) not in self._opened:
             node, inside = self._graph[k], _Inside()
-            signs = self._signs_of_arguments(node, sign)
+            signs = self._signs_of_arguments(k, sign)
             is_open = bool(signs) and all(self._enter(arg, s, inside) for arg in node.args for s in signs)
             if not is_open and self._is_convex(k, -sign):
                 is_open, inside = True, _Inside()
             self._opened[k, sign] = inside if is_open else None
         return self._opened[k, sign]
 
-    def _signs_of_arguments(self, node: Node, sign: int) -> tuple[int, ...]:
+    def _signs_of_arguments(self, k: int, sign: int) -> tuple[int, ...]:
         """Those that the slopes of sign·node can have, if it is concave in its arguments."""
-        if node.is_maximum:
+        if (node := self._graph[k]).is_maximum:
             return (-1,) if sign < 0 else ()
-        if (function := node.univariate) is None:
+        if node.univariate is None:
             return ()
-        reach = self._curvature.ranges.argument(node)
-        if (function.second_derivative(reach) * sign).upper > 0:
+        outer, trend = self._curvature.of_the_function(k)
+        if Shape.CONCAVE not in outer.times(sign):
             return ()
-        trend = function.slope(reach).sign
         return (sign * trend,) if trend else (1, -1)
 
     def _enter(self, form: Form, sign: int, inside: _Inside) -> bool:
@@ -98,7 +99,7 @@ class PieceFinder:
         if any(i != j for i, j in form.quadratic):
             return quadratic_shape(form.quadratic).times(sign) == Shape.CONCAVE
         for pair, weight in form.quadratic.items():
-            (inside.terms if sign * weight > 0 else inside.passed).quadratic[pair] = 1.0
+            (inside.terms if sign * weight > 0 else inside.passed).open_products()[pair] = 1.0
         return True
 
     def _with_plain_maxima(self, form: Form) -> Form:
@@ -138,7 +139,7 @@ def _as_the_smallest(node: Node, outside: Form) -> tuple[Form, Node]:
     return total, Node(node.op, tuple(-arg for arg in node.args), len(node.args) - node.parameter)
 
 
-def _common(pieces: list[dict[Any, float]], outside: dict[Any, float]) -> dict[Any, float]:
+def _common(pieces: Sequence[Mapping[Any, float]], outside: Mapping[Any, float]) -> dict[Any, float]:
     """The weight that at least half of the pieces give a term, where that cancels its weight outside."""
     weights = defaultdict(list)
     for piece in pieces if outside else ():
@@ -151,7 +152,7 @@ def _common(pieces: list[dict[Any, float]], outside: dict[Any, float]) -> dict[A
 
 def _without_remnants(form: Form, original: Form) -> Form:
     """A weight that cancelled only to rounding error would count as a term."""
-    for new, old in zip(*((f.linear, f.quadratic, f.nodes) for f in (form, original)), strict=True):
+    for new, old in zip(*((f.linear, f.open_products(), f.nodes) for f in (form, original)), strict=True):
         new.update(
             {term: 0.0 for term, weight in new.items() if abs(weight) < _REMNANT * abs(old.get(term, 0))}
         )

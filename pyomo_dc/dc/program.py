@@ -15,6 +15,7 @@ variable above each term.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,13 +24,14 @@ from scipy.sparse import csr_array, vstack
 
 from pyomo_dc.algebra.arrays import Vector, largest, stack_rows, widen
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Function, Functions
-from pyomo_dc.algebra.graph import NONSMOOTH
-from pyomo_dc.algebra.kernels import KERNELS
 from pyomo_dc.algebra.layers import Layer
+from pyomo_dc.algebra.operators.maxima import KERNELS
 from pyomo_dc.algebra.points import at_worst
-from pyomo_dc.algebra.problem import Cuts, Extension, Problem
+from pyomo_dc.algebra.problem import Cuts, Problem, Rows
 from pyomo_dc.dc.active import ActivePieces, Choice, each_term
+from pyomo_dc.dc.soft_rows import SoftRows
 from pyomo_dc.dc.split import Split
 from pyomo_dc.reductions.epigraph import Epigraph
 
@@ -37,16 +39,6 @@ STEEPEST = 1e9  # times the size of x: beside a steeper slope, solvers lose the 
 # Shares of the way to a random point, tried in turn until the slopes there are usable.
 _NUDGES = (0, 1e-6, 1e-4, 1e-2, *[0.1, 1] * 10)
 _SAME_SLOPE = 1e-3  # relative: smooth slopes change less than this over a tiny move
-
-
-class SoftRow(NamedTuple):
-    """lower ≤ split.g − split.h + split.rest ≤ upper. With a nonlinear g there is no lower side."""
-
-    row: int
-    split: Split
-    lower: float
-    upper: float
-    tolerance: float
 
 
 class Tangent(NamedTuple):
@@ -67,39 +59,40 @@ class Tangent(NamedTuple):
 
 
 class DCProgram:
-    def __init__(self, problem: Problem, objective: Split, hard: Extension, soft: list[SoftRow]) -> None:
+    def __init__(self, problem: Problem, objective: Split, hard: Rows, soft: SoftRows) -> None:
         graph, n = problem.graph, problem.size
         self.problem, self.objective, self._soft = problem, objective, soft
-        self.hard = hard.build()  # with the linear and convex rows alone
+        self.hard = replace(problem, rows=hard)  # with the linear and convex rows alone
         self.is_hard = np.ones(len(problem.rows), dtype=bool)
-        self.is_hard[[row.row for row in soft]] = False
+        self.is_hard[soft.rows] = False
         self.g = Function(graph, objective.g, n)
         self.h = Function(graph, objective.h - objective.rest, n)
-        splits = [objective, *(row.split for row in soft)]
         self.terms = Form(
-            quadratic={pair: 1.0 for split in splits for pair in split.terms.quadratic},
-            nodes={k: sign for split in splits for k, sign in split.terms.nodes.items()},
+            quadratic={pair: 1.0 for terms in (objective.terms, *soft.terms) for pair in terms.quadratic},
+            nodes={k: sign for terms in (objective.terms, *soft.terms) for k, sign in terms.nodes.items()},
         )
         self._width = n + self.terms.size
-        linearised = [form for split in splits for form in (split.h, split.rest)]
+        rest = Forms.stacked(Forms.of([objective.rest]), soft.rest)
+        linearised = Forms.stacked(Forms.of([objective.h]), soft.h, rest)
         self.linearised = problem.mask(graph.nonlinear_variables(linearised))
         # A smoothed g is larger than the true one, so its subproblem proves nothing.
-        self.is_smoothed = any(graph[k].op in KERNELS for k in graph.reachable([objective.g]))
-        self.is_the_problem = not (soft or self.linearised.any() or self.is_smoothed)
+        self.is_smoothed = graph.subgraph([objective.g]).has(lambda kind: kind.op in KERNELS)
+        self.is_the_problem = not (len(soft.rows) or self.linearised.any() or self.is_smoothed)
         # Tangents of a rest term can err on either side, so its variables need a trust region.
-        self.untrusted = problem.mask(graph.nonlinear_variables([split.rest for split in splits]))
-        nodes = [graph[k] for k in graph.reachable(linearised)]
-        self.has_kinks = any(node.has_kink for node in nodes)
-        self.has_maxima = any(node.op in NONSMOOTH for node in nodes)
+        self.untrusted = problem.mask(graph.nonlinear_variables(rest))
+        self.has_kinks = graph.subgraph(linearised).has(lambda kind: kind.has_kink)
+        self.has_maxima = graph.subgraph(linearised).is_nonsmooth
+        self.has_maxima_in_rows = graph.subgraph(soft.h).is_nonsmooth
 
-        self._lower, self._upper, self._tolerance = np.array([row[2:] for row in soft]).reshape(-1, 3).T
-        kept = [row.split.g.nonlinear_part() for row in soft]
-        in_rows = graph.reachable(split.h for split in splits[1:])
-        self.has_maxima_in_rows = any(graph[k].op in NONSMOOTH for k in in_rows)
-        self._kept = Functions.of(graph, kept, n)
-        self._moving_forms = [s.g.affine_part() - s.h + s.rest for s in splits[1:]]
-        self._moving = Functions.of(graph, self._moving_forms, n)
-        self._has_level = np.array([not form.is_constant for form in kept], dtype=bool)
+        self._lower, self._upper, self._tolerance = soft.lower, soft.upper, problem.rows.tolerance[soft.rows]
+        self._kept_forms, self._moving_forms = (
+            soft.g.nonlinear_part(),
+            soft.g.affine_part() - soft.h + soft.rest,
+        )
+        self._kept, self._moving = (
+            Functions.of(graph, forms, n) for forms in (self._kept_forms, self._moving_forms)
+        )
+        self._has_level = self._kept_forms.sizes > 0
         self._first_slack = self._width + int(self._has_level.sum())
 
     @property
@@ -115,9 +108,9 @@ class DCProgram:
     @cached_property
     def row_pieces(self) -> ActivePieces | None:
         """Of the soft rows that keep terms, with zero for the others."""
-        if not any(keeps := [bool(row.split.terms.size) for row in self._soft]):
+        if not self._soft.keeps_terms.any():
             return None
-        forms = [form if keep else Form() for form, keep in zip(self._moving_forms, keeps, strict=True)]
+        forms = self._moving_forms * (1.0 * self._soft.keeps_terms)
         return ActivePieces(self.problem.graph, forms, self.problem.size, self.terms)
 
     @property
@@ -210,25 +203,31 @@ class DCProgram:
     @cached_property
     def _plain_rows(self) -> Functions:
         """The moving parts of the soft rows that keep no terms, with zero for the others."""
-        each = zip(self._moving_forms, self._soft, strict=True)
-        forms = [Form() if row.split.terms.size else form for form, row in each]
+        forms = self._moving_forms * (1.0 * ~self._soft.keeps_terms)
         return Functions.of(self.problem.graph, forms, self.problem.size)
 
     @cached_property
     def _convex_and_helpers(self) -> tuple[Epigraph, csr_array]:
         """Built on first use, as steps in closed form never need it. Helpers are the levels and slacks."""
-        extension = Extension(self.hard)
-
-        def above(form: Form) -> Form:
-            extension.add_row(form - (level := extension.add_variable()), upper=0)
-            return level
-
-        for term in each_term(self.terms):
-            above(term)
-        kept = [row.split.g.nonlinear_part() for row in self._soft]
-        levels = [Form() if form.is_constant else above(form) for form in kept]
-        helpers = [
-            level - extension.add_variable(lower=0) + extension.add_variable(lower=0) for level in levels
-        ]
-        epigraph = Epigraph(extension.build(self.objective.g))
-        return epigraph, stack_rows([form.linear for form in helpers], epigraph.problem.size)
+        hard, count, with_level = self.hard, self.soft_count, np.flatnonzero(self._has_level)
+        below = Forms.stacked(Forms.of(each_term(self.terms)), self._kept_forms.select(with_level))
+        slacks = self._first_slack + np.arange(2 * count).reshape(count, 2)
+        size, added = self._first_slack + 2 * count, len(below) + 2 * count
+        excesses = below - Forms.of_variables(np.arange(hard.size, self._first_slack))
+        epigraph = Epigraph(
+            replace(
+                hard,
+                objective=self.objective.g,
+                rows=hard.rows.followed_by(
+                    Rows.of(excesses, np.full(len(below), -np.inf), np.zeros(len(below)), size)
+                ),
+                lower=np.concatenate([hard.lower, np.full(len(below), -np.inf), np.zeros(2 * count)]),
+                upper=np.append(hard.upper, np.full(added, np.inf)),
+                integer=np.append(hard.integer, np.zeros(added, dtype=bool)),
+            )
+        )
+        levels = Forms.total(
+            count, (with_level, Forms.of_variables(np.arange(self._width, self._first_slack)))
+        )
+        helpers = levels - Forms.of_variables(slacks[:, 0]) + Forms.of_variables(slacks[:, 1])
+        return epigraph, helpers.matrix(epigraph.problem.size)

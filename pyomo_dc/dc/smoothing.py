@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.ranges import Ranges
 
 # Below this a smoothed term is only a badly scaled copy of the exact one, which then takes over.
@@ -53,7 +54,7 @@ def smoothed(form: Form, ranges: Ranges, kernel: str, mu: float, kept: Collectio
 
 
 def can_be_smoothed(form: Form, graph: Graph) -> bool:
-    return any(graph[k].op in ("abs", "max") for k in graph.reachable([form]))
+    return graph.subgraph([form]).has(lambda kind: kind.op in ("abs", "max"))
 
 
 def _tree(graph: Graph, args: Sequence[Form], kernel: str, mu: float) -> Form:

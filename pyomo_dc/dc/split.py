@@ -4,10 +4,13 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pyomo_dc.algebra.arrays import Mask
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import NONSMOOTH, Node
 from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.intervals import Intervals
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.quadratic import LARGEST_EIGEN_SPLIT, Block, Shape, blocks
 from pyomo_dc.dc.curvature import Curvature
 
@@ -81,7 +84,9 @@ class Splitter:
         for k, weight in unknown.nodes.items():
             try:
                 node = self.graph[k]
-                if smooth_terms_too or (node.op in NONSMOOTH and len(node.args) <= _LONGEST_SPLIT_MAXIMUM):
+                if smooth_terms_too or (
+                    node.operator.is_piecewise_linear and len(node.args) <= _LONGEST_SPLIT_MAXIMUM
+                ):
                     split.add(*self._node(k), weight)
                     split.tally["split"] += 1
                     continue
@@ -142,11 +147,13 @@ class Splitter:
         if not u.is_affine and not reach.within(node.univariate.domain):
             raise MissingBound(term, u, reach)
         reach = self.ranges.argument(node)
-        rho = max(-node.univariate.second_derivative(reach).lower, 0.0)
+        with np.errstate(all="ignore"):
+            slope = node.univariate.slope(Intervals.of(reach)).item()
+            rho = max(-node.univariate.second_derivative(Intervals.of(reach)).item().lower, 0.0)
         if math.isinf(rho):
             raise MissingBound(term, u, reach)
         h = self.graph.power(u, 2) * (rho / 2)
-        return h + self._correction(term, u, [node.univariate.slope(reach) + reach * rho, reach * rho])
+        return h + self._correction(term, u, [slope + reach * rho, reach * rho])
 
     def _product(self, term: Form, node: Node) -> Form:
         """A convex H for which u·v + H is convex, from u·v = (u + v)²/4 − (u − v)²/4."""

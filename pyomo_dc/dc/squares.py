@@ -3,8 +3,9 @@
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from pyomo_dc.algebra.form import Form, Pair
+from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.products import Pair
 from pyomo_dc.algebra.quadratic import LARGEST_EIGEN_SPLIT, Shape, blocks
 
 _LARGEST_FACTORED = 1000  # variables in a quadratic block; its eigenvectors take a few tenths of a second

@@ -1,30 +1,31 @@
 """Which parts of a problem are convex, and how the others are split."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import NONSMOOTH
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import OBJECTIVE, Problem
-from pyomo_dc.algebra.quadratic import Shape, blocks
-from pyomo_dc.dc.cones import as_a_cone
-from pyomo_dc.dc.curvature import Curvature
+from pyomo_dc.algebra.quadratic import blocks
+from pyomo_dc.dc.cones import as_a_cone, may_be_cones
+from pyomo_dc.dc.curvature import CONVEX, Curvature, times
 from pyomo_dc.dc.pieces import PieceFinder
 from pyomo_dc.dc.split import Split, Splitter
 from pyomo_dc.runtime.clock import UNLIMITED, Clock
 
 
-class Side(NamedTuple):
-    """One side of a nonlinear row, as body ≤ limit."""
+class Sides(NamedTuple):
+    """The sides of the nonlinear rows, each as body ≤ limit."""
 
-    row: int
-    body: Form
-    limit: float
-    is_convex: bool  # as a set
-    is_a_cone: bool = False  # whose body is not convex
+    rows: Indices
+    bodies: Forms
+    limits: Vector
+    is_convex: Mask  # as a set
+    is_a_cone: Mask  # whose body is not convex
 
 
 class Structure:
@@ -42,12 +43,23 @@ class Structure:
         self._find_pieces = PieceFinder(self.curvature)
 
     @cached_property
-    def sides(self) -> list[Side]:
-        return [side for i in self.clock.watching(self.problem.rows.nonlinear) for side in self._sides(i)]
+    def sides(self) -> Sides:
+        rows = self.problem.rows
+        self.clock.check()
+        limits = np.column_stack([rows.upper, -rows.lower])
+        row, is_lower = np.nonzero(np.isfinite(limits) & rows.is_nonlinear[:, None])
+        shapes, bodies = self.curvature.of_each(rows.bodies)
+        signs, limits = 1.0 - 2 * is_lower, limits[row, is_lower]
+        bodies, is_convex = bodies.select(row) * signs, times(shapes[row], signs) & CONVEX != 0
+        is_a_cone = ~is_convex & (rows.lower < rows.upper)[row] & ~np.isin(row, list(self.declared))
+        is_a_cone &= may_be_cones(bodies, self.curvature.have_only_quadratics(bodies))
+        for i in self.clock.watching(np.flatnonzero(is_a_cone).tolist()):
+            is_a_cone[i] = as_a_cone(bodies[i], limits.item(i), self.curvature.ranges) is not None
+        return Sides(row, bodies, limits, is_convex | is_a_cone, is_a_cone)
 
     @cached_property
     def nonconvex_rows(self) -> set[int]:
-        return {side.row for side in self.sides if not side.is_convex}
+        return set(self.sides.rows[~self.sides.is_convex].tolist())
 
     @cached_property
     def is_convex(self) -> bool:
@@ -57,24 +69,27 @@ class Structure:
     @cached_property
     def is_conic(self) -> bool:
         """Convex, with a row that is a cone."""
-        return self.is_convex and any(side.is_a_cone for side in self.sides)
+        return self.is_convex and bool(self.sides.is_a_cone.any())
 
     def is_nonsmooth(self, *forms: Form) -> bool:
-        graph = self.problem.graph
-        return any(graph[k].op in NONSMOOTH for k in graph.reachable(forms))
+        return self.problem.graph.subgraph(forms).is_nonsmooth
 
     @cached_property
     def has_kinks(self) -> bool:
         """Of abs, max and the like, or of a norm that is to be small."""
-        graph, terms = self.problem.graph, [self.problem.objective, *(side.body for side in self.sides)]
-        roots = (graph[k] for form in terms for k, weight in form.nodes.items() if weight > 0)
-        has_norms = any(node.has_kink and not node.args[0].linear for node in roots)
-        return has_norms or self.is_nonsmooth(*self.problem.nonlinear_forms)
+        subgraph, forms = (
+            self.problem.subgraph,
+            Forms.stacked(self.sides.bodies, Forms.of([self.problem.objective])),
+        )
+        is_a_norm = subgraph.marked(
+            lambda batch: batch.kind.has_kink and ~batch.in_any_slot(batch.args.any(batch.args.is_linear))
+        )
+        return subgraph.is_nonsmooth or bool(forms.only(forms.weights > 0).has_any(is_a_norm).any())
 
     @cached_property
     def may_have_pieces(self) -> bool:
         """Far quicker to tell than whether it has."""
-        return self._takes_smooth_pieces or self.is_nonsmooth(*self.problem.nonlinear_forms)
+        return self._takes_smooth_pieces or self.problem.subgraph.is_nonsmooth
 
     def full_split(self, row: int, body: Form) -> Split:
         """The user's split of the objective or of a row, else one that keeps much curvature in g."""
@@ -93,7 +108,7 @@ class Structure:
             return self.tight_split(OBJECTIVE, objective)
         if (split := self._by_pieces(OBJECTIVE, objective)) is not None:
             return split
-        if not binary[list(self.problem.graph.nonlinear_variables([objective]))].all():
+        if not binary[self.problem.graph.nonlinear_variables([objective])].all():
             split = self.splitter.sort(objective)
             on_binaries = Form.total(b.form for b in blocks(split.g.quadratic) if binary[b.variables].all())
             return Split(split.g - on_binaries, split.h, split.rest + on_binaries)
@@ -108,7 +123,7 @@ class Structure:
         return not (self.problem.discrete.any() or self.nonconvex_rows)
 
     def _by_pieces(self, row: int, body: Form) -> Split | None:
-        is_smooth = not self.is_nonsmooth(body)
+        is_smooth = not (self.problem.subgraph.is_nonsmooth and self.is_nonsmooth(body))
         if is_smooth and not (row == OBJECTIVE and self._takes_smooth_pieces):
             return None
         if (pieces := self._find_pieces(body)) is None:
@@ -118,15 +133,3 @@ class Structure:
             return None
         split.tally["concave"] += pieces.concave.size
         return replace(split, h=split.h - pieces.concave, terms=pieces.terms)
-
-    def _sides(self, i: int) -> Iterator[Side]:
-        rows, ranges = self.problem.rows, self.curvature.ranges
-        body = self.curvature.rearranged(rows.body(i))
-        shape = self.curvature.termwise(body)
-        may_be_a_cone = rows.lower[i] < rows.upper[i] and i not in self.declared
-        for sign, limit in ((1, float(rows.upper[i])), (-1, -float(rows.lower[i]))):
-            if math.isfinite(limit):
-                side = Side(i, body if sign > 0 else -body, limit, Shape.CONVEX in shape.times(sign))
-                if may_be_a_cone and not side.is_convex and as_a_cone(side.body, limit, ranges):
-                    side = side._replace(is_convex=True, is_a_cone=True)
-                yield side

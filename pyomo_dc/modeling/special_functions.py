@@ -5,7 +5,7 @@ from numbers import Real
 
 from pyomo.core import expr as algebra
 
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.operators.functions import UNIVARIATES
 from pyomo_dc.errors import ModelError
 from pyomo_dc.modeling.marks import Expression
 from pyomo_dc.modeling.nl_writing import write_to_nl_as
@@ -32,7 +32,7 @@ def special(name: str, e: Expression) -> Expression:
 
 
 def _formula(node: SpecialFunction) -> Expression:
-    return UNIVARIATES[node.getname()].written(node.getname(), algebra, node.arg(0))
+    return UNIVARIATES[node.getname()].written(algebra, node.arg(0))
 
 
 write_to_nl_as(SpecialFunction, _formula)

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector, entry_rows, largest, largest_by
+from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, largest, largest_by
 from pyomo_dc.algebra.contraction import Requirement, below, contract
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.interval import INF, ROUNDING, Interval
 from pyomo_dc.algebra.monotonicity import directions, repels
 from pyomo_dc.algebra.poles import poles_within
 from pyomo_dc.algebra.problem import DIVERGED, INFINITY, TOLERANCE, Problem
 from pyomo_dc.algebra.quadratic import Block, blocks
 from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.algebra.subgraph import Batch
 from pyomo_dc.dc.curvature import MOST_EXPANDED_TERMS, Curvature
 from pyomo_dc.reductions.domains import MARGIN
 from pyomo_dc.reductions.scales import FAR
@@ -42,13 +45,18 @@ def has_workable_numbers(problem: Problem, with_costs: bool = True) -> bool:
         or (is_lost & (sizes * widths > TOLERANCE / 10)).any()
     ):
         return False
-    forms = _every_form(problem, with_costs=False)
-    are_rows_workable = all(_is_workable(form, _DROPPED_COEFFICIENT, ranges) for form in forms)
-    if not are_rows_workable or (with_costs and not _is_workable(problem.objective, _DROPPED_COST, ranges)):
+    forms = _every_form(problem)
+    forms = forms if with_costs else forms.select(np.arange(len(forms) - 1))
+    dropped = np.where(forms.owners == len(forms) - with_costs, _DROPPED_COST, _DROPPED_COEFFICIENT)
+    if not _are_workable(forms, dropped, ranges):
         return False
     curvature, reach = Curvature(ranges), np.maximum(-problem.lower, problem.upper)
-    forms += [problem.objective] * with_costs
-    return not any(_hides_curvature(block, reach) for form in forms for block in _blocks(form, curvature))
+    is_quadratic = problem.subgraph.marked(lambda batch: batch.are_quadratics)
+    may_have_blocks = forms.any(forms.is_product & (forms.first != forms.second)) | forms.has_any(
+        is_quadratic
+    )
+    suspects = forms.select(np.flatnonzero(may_have_blocks))
+    return not any(_hides_curvature(block, reach) for form in suspects for block in _blocks(form, curvature))
 
 
 def _blocks(form: Form, curvature: Curvature) -> list[Block]:
@@ -69,14 +77,12 @@ def _hides_curvature(block: Block, reach: Vector) -> bool:
     )
 
 
-def _is_workable(form: Form, dropped: float, ranges: Ranges) -> bool:
-    if all(dropped < abs(weight) < DIVERGED for weight in form.coefficients()):
-        return True
-    return all(
-        abs(weight) < DIVERGED
-        and (abs(weight) > dropped or abs(weight) * (value.upper - value.lower) <= TOLERANCE / 10)
-        for weight, value in zip(form.coefficients(), ranges.of_terms(form), strict=True)
-    )
+def _are_workable(forms: Forms, dropped: Vector, ranges: Ranges) -> bool:
+    """`dropped` has for each term the largest weight that a solver drops."""
+    small = forms.only(np.abs(forms.weights) <= dropped)
+    reach = ranges.of_terms(small)
+    are_harmless = np.abs(small.weights) * (reach.upper - reach.lower) <= TOLERANCE / 10
+    return largest(forms.weights) < DIVERGED and bool(are_harmless.all())
 
 
 def is_on_a_margin(problem: Problem, x: Vector) -> bool:
@@ -98,83 +104,91 @@ def may_hide_a_point(problem: Problem, cutoff: float, is_convex: bool) -> bool:
     is_better = below(problem.objective, cutoff)
     if (ranges := contract(problem, is_better)) is None:
         return False
-    spots = list(_blind_spots(problem, ranges, is_convex))
+    spots = list(islice(_blind_spots(problem, ranges, is_convex), _MOST_SPOTS + 1))
     return len(spots) > _MOST_SPOTS or any(
         contract(problem, [*is_better, spot]) is not None for spot in spots
     )
 
 
 def _blind_spots(problem: Problem, ranges: Ranges, is_convex: bool) -> Iterator[Requirement]:
-    graph, pushed = problem.graph, None
-    pairs = {pair for form in problem.nonlinear_forms for pair in form.quadratic}
+    subgraph, terms = problem.subgraph, problem.terms
     if largest(np.concatenate(ranges.box)) ** 2 >= _NEAR_INFINITY:
-        yield from _beyond_infinity(
-            [*map(Form.variable, range(problem.size)), *(Form(quadratic={p: 1.0}) for p in pairs)], ranges
-        )
-    for form in _every_form(problem):
-        yield from _magnified_or_spread(form, ranges, is_convex)
-    for k in graph.reachable(problem.nonlinear_forms):
-        node, function = graph[k], graph[k].univariate
-        if node.op not in ("log", "atanh"):  # these are infinite only at their poles
-            yield from _beyond_infinity([Form.node(k)], ranges)
-        for pole in function.poles if function else ():
-            reach = ranges.argument(node)
+        first, second = np.unique([terms.first[terms.is_product], terms.second[terms.is_product]], axis=1)
+        yield from _beyond_infinity(Forms.of_variables(np.arange(problem.size)), ranges)
+        yield from _beyond_infinity(Forms.of_variables(first).times(Forms.of_variables(second)), ranges)
+    yield from _magnified_or_spread(problem, ranges, is_convex)
+    # Those two are infinite only at their poles.
+    yield from _beyond_infinity(
+        Forms.of_nodes(subgraph.where(lambda kind: kind.op not in ("log", "atanh"))), ranges
+    )
+    yield from _beside_poles(problem, ranges, is_convex)
+
+
+def _beside_poles(problem: Problem, ranges: Ranges, is_convex: bool) -> Iterator[Requirement]:
+    pushed = cache(partial(directions, problem, ranges))
+    for batch in problem.subgraph.batches:
+        if (function := batch.univariate) is None or not function.poles:
+            continue
+        reach = ranges.of_the_argument(batch)
+        for pole in function.poles:
             # With a guard, as in log(x + 1e-12), a point may be meant to be there, and held by integers.
-            is_guarded = pole not in reach and problem.discrete.any()
-            if function is None or (is_convex and not is_guarded):  # it only gains from keeping away
-                continue
+            is_guarded = ~reach.holds(pole) & problem.discrete.any()
             for side in (Interval(pole - MARGIN, pole), Interval(pole, pole + MARGIN)):
-                if max(reach.lower, side.lower) < min(reach.upper, side.upper):
-                    pushed = pushed or directions(problem, ranges)
-                    if is_guarded or not repels(function.image(side), pushed[k]):
-                        yield node.args[0], side
+                is_blind = np.maximum(reach.lower, side.lower) < np.minimum(reach.upper, side.upper)
+                if is_blind.any():  # a convex problem only gains from keeping away
+                    with np.errstate(all="ignore"):
+                        keeps_away = is_convex or repels(
+                            function.image(reach.like(side)), pushed()[batch.nodes]
+                        )
+                    is_blind &= is_guarded | np.logical_not(keeps_away)
+                    yield from ((batch.args[i], side) for i in np.flatnonzero(is_blind).tolist())
 
 
-def _magnified_or_spread(form: Form, ranges: Ranges, is_convex: bool) -> Iterator[Requirement]:
+def _magnified_or_spread(problem: Problem, ranges: Ranges, is_convex: bool) -> Iterator[Requirement]:
     """Where a term's weight makes much of what is below SCIP's epsilon, or of an LP's tolerance on costs."""
-    for k, weight in form.nodes.items():
-        node = ranges.graph[k]
-        if abs(weight) > _MAGNIFIES and _gets_tiny(node):
-            reach = abs(ranges.node(k))
-            if reach.lower < _DROPPED_COEFFICIENT and reach.upper > 0:
-                yield Form.node(k), Interval(-_DROPPED_COEFFICIENT, _DROPPED_COEFFICIENT)
-        elif abs(weight) < _SPREADS and not is_convex:
-            reach = ranges.node(k)
-            if reach.upper - reach.lower > _WIDE:
-                yield Form.node(k), reach
+    forms = _every_form(problem)
+    nodes, weights = forms.nodes, np.abs(forms.weights[forms.is_node])
+    reach, gets_tiny = ranges.of_nodes(nodes), problem.subgraph.marked(_gets_tiny)[nodes]
+    comes_near_zero = (abs(reach).lower < _DROPPED_COEFFICIENT) & (abs(reach).upper > 0)
+    for k in nodes[(weights > _MAGNIFIES) & gets_tiny & comes_near_zero].tolist():
+        yield Form.node(k), Interval(-_DROPPED_COEFFICIENT, _DROPPED_COEFFICIENT)
+    for k in () if is_convex else nodes[(weights < _SPREADS) & (reach.upper - reach.lower > _WIDE)].tolist():
+        yield Form.node(k), ranges.node(k)
 
 
 def _has_a_steep_monomial(problem: Problem) -> bool:
     """With products of powers of general integers, SCIP proves a few wrong optima in a thousand."""
     if not (problem.is_in_a_nonlinear_term & problem.discrete & ~problem.binary).any():
         return False
-    graph, ranges = problem.graph, problem.ranges()
-    for k in graph.reachable(problem.nonlinear_forms):
-        is_monomial = graph[k].op == "product" and all(a.size == 1 and not a.constant for a in graph[k].args)
-        if is_monomial and graph.children[k]:
-            sizes = abs(ranges.node(k))
-            if sizes.upper > _STEEP * (sizes.lower or 1.0):
-                return True
-    return False
+
+    def are_monomials(batch: Batch) -> Mask:
+        is_one_term = batch.in_every_slot(batch.args.are_one_term)
+        return _have_nodes(batch) & is_one_term & (batch.kind.op == "product")
+
+    sizes = abs(problem.ranges().of_nodes(np.flatnonzero(problem.subgraph.marked(are_monomials))))
+    return bool((sizes.upper > _STEEP * np.where(sizes.lower, sizes.lower, 1.0)).any())
 
 
-def _gets_tiny(node: Node) -> bool:
+def _gets_tiny(batch: Batch) -> Mask | bool:
     """At arguments that are not, unlike a square or a product of variables."""
-    if node.op == "product":
-        return any(arg.nodes for arg in node.args)
-    return node.op in ("exp", "sigmoid", "log1pexp") or (node.op == "power" and not 0 < node.parameter <= 2)
+    op, _, parameter = batch.kind
+    if op == "product":
+        return _have_nodes(batch)
+    return op in ("exp", "sigmoid", "log1pexp") or (op == "power" and not 0 < parameter <= 2)
 
 
-def _every_form(problem: Problem, with_costs: bool = True) -> list[Form]:
-    """The nonlinear rows, the objective, and the arguments of their nodes."""
-    graph, forms = problem.graph, [*problem.rows.nonlinear.values(), *[problem.objective] * with_costs]
-    return forms + [arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args]
+def _have_nodes(batch: Batch) -> Mask:
+    return batch.in_any_slot(batch.args.any(batch.args.is_node))
 
 
-def _beyond_infinity(forms: list[Form], ranges: Ranges) -> Iterator[Requirement]:
-    for form in forms:
-        reach = ranges.of(form)
-        if reach.upper >= _NEAR_INFINITY:
-            yield form, Interval(_NEAR_INFINITY, INF)
-        if reach.lower <= -_NEAR_INFINITY:
-            yield form, Interval(-INF, -_NEAR_INFINITY)
+def _every_form(problem: Problem) -> Forms:
+    """The rows' nonlinear terms, the arguments of all nodes, and last the objective."""
+    return Forms.stacked(problem.rows.terms, problem.subgraph.arguments, Forms.of([problem.objective]))
+
+
+def _beyond_infinity(forms: Forms, ranges: Ranges) -> Iterator[Requirement]:
+    reach = ranges.of_each(forms)
+    for i in np.flatnonzero(reach.upper >= _NEAR_INFINITY).tolist():
+        yield forms[i], Interval(_NEAR_INFINITY, INF)
+    for i in np.flatnonzero(reach.lower <= -_NEAR_INFINITY).tolist():
+        yield forms[i], Interval(-INF, -_NEAR_INFINITY)

@@ -7,7 +7,8 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, largest
 from pyomo_dc.algebra.functions import Function
-from pyomo_dc.algebra.interval import ROUNDING, Interval
+from pyomo_dc.algebra.interval import ROUNDING
+from pyomo_dc.algebra.intervals import Intervals
 from pyomo_dc.algebra.points import Evaluator, Point, at_worst
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.ranges import Ranges
@@ -80,9 +81,12 @@ def _falls_for_ever(evaluate: Evaluator, start: Vector, ray: Vector) -> bool:
     for distance in (0.0, *_DISTANCES):
         x = start + distance * ray
         objective, excess = evaluate.objective_at_worst(x), feasibility.excess(feasibility.values(x))
-        rest = Ranges(problem.graph, np.where(ray < 0, -np.inf, x), np.where(ray > 0, np.inf, x))
-        for i in np.flatnonzero(is_moving & (excess > 0)).tolist():
-            if not rest.of(rows.body(i)).within(Interval(rows.lower[i], rows.upper[i])):
+        rest = Ranges(
+            problem.graph, np.where(ray < 0, -np.inf, x), np.where(ray > 0, np.inf, x), problem.terms
+        )
+        if len(missed := np.flatnonzero(is_moving & (excess > 0))):
+            sides = Intervals(rows.lower[missed], rows.upper[missed])
+            if not rest.of_each(rows.bodies.select(missed)).within(sides).all():
                 return False
         if not math.isfinite(objective):
             objective = previous = rest.of(problem.objective).upper

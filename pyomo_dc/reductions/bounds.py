@@ -6,11 +6,10 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.contraction import contract
+from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.reduction import Exactness, Reduction
 from pyomo_dc.reductions.scales import FAR, Scales
-
-MOST_INVERTED_TERMS = 5000  # about a tenth of a second
 
 
 class TightBounds(Reduction):
@@ -21,9 +20,9 @@ class TightBounds(Reduction):
 
     def __init__(self, problem: Problem, scales: Scales) -> None:
         super().__init__(problem)
-        ranges = contract(problem, most_terms=MOST_INVERTED_TERMS)
+        ranges = contract(problem)
         if ranges is None and problem.rows.nonlinear:
-            ranges = contract(replace(problem, rows=problem.rows.linear_only()), most_terms=0)
+            ranges = contract(replace(problem, objective=Form(), rows=problem.rows.linear_only()))
         if ranges is not None:
             lower, upper = ranges.box
             below, above = _far_sides(replace(problem, lower=lower, upper=upper), scales)

@@ -1,15 +1,15 @@
 """Substitution of residuals, distances and other variables that only give a name to an expression."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Mask, entry_rows
+from pyomo_dc.algebra.arrays import Indices, Mask, distinct, entry_rows
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.algebra.ranges import Ranges
+from pyomo_dc.algebra.rebuilding import Replacements
 from pyomo_dc.reductions.substitution import Substitution, is_always_within, solved_for, substituted
 
 _MOST_ROUNDS = 3  # a longer chain of definitions is a recurrence, which substitution would make dense
@@ -32,7 +32,9 @@ class DefinedVariables(Substitution):
             new = {v: definition for v, _, definition in found}
             self.definitions |= new
             used = {v: (i, float(problem.rows.upper[i])) for v, i, _ in found}
-            self.problem = substituted(self._without_rows(problem, used, ranges), new)
+            self.problem = substituted(
+                self._without_rows(problem, used, ranges), Replacements.by_variable(new)
+            )
 
 
 def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[tuple[int, int, Form]]:
@@ -42,10 +44,10 @@ def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[
     is_candidate = removable & (np.bincount(matrix.indices, minlength=problem.size) == 1)
     if not (entries := is_candidate[matrix.indices] & is_equality[row_of_entry]).any():
         return
-    copies, in_products = _uses(graph, problem.nonlinear_forms)
-    in_equalities = graph.nonlinear_variables([form for i, form in rows.nonlinear.items() if is_equality[i]])
-    in_rows = graph.nonlinear_variables(list(rows.nonlinear.values()))
-    entries &= problem.mask(copies.keys() - in_products - in_equalities)[matrix.indices]
+    copies, in_products = _uses(problem)
+    in_equalities = problem.mask(graph.nonlinear_variables(rows.terms.select(np.flatnonzero(is_equality))))
+    in_rows = problem.mask(graph.nonlinear_variables(rows.terms))
+    entries &= ((copies > 0) & ~in_products & ~in_equalities)[matrix.indices]
     candidates = zip(matrix.indices[entries].tolist(), row_of_entry[entries].tolist(), strict=True)
     taken = set()
     for v, i in sorted(candidates, key=lambda candidate: copies[candidate[0]]):
@@ -56,18 +58,21 @@ def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[
         # Other bounds are those of a quantity in its own right, whose terms solvers relax better as they are.
         is_residual = definition.is_affine and bounds.lower < 0 < bounds.upper
         is_a_name = is_residual or is_always_within(definition, bounds, ranges)
-        if definition.size and is_short and is_a_name and (definition.is_affine or v not in in_rows):
+        if definition.size and is_short and is_a_name and (definition.is_affine or not in_rows[v]):
             taken.add(i)
             yield v, i, definition
 
 
-def _uses(graph: Graph, forms: list[Form]) -> tuple[Counter[int], set[int]]:
+def _uses(problem: Problem) -> tuple[Indices, Mask]:
     """How often substitution would copy each nonlinear variable's definition, and those in products."""
-    nodes = [graph[k] for k in graph.reachable(forms)]
-    args = [arg for node in nodes for arg in node.args]
-    pairs = {pair for form in (*forms, *args) for pair in form.quadratic}
-    copies = Counter([i for i, _ in pairs] + [j for arg in args for j in arg.linear])
-    in_products = {j for pair in pairs if pair[0] != pair[1] for j in pair}
-    return copies, in_products.union(
-        *(arg.linear for node in nodes if node.op == "product" for arg in node.args)
-    )
+    args = problem.subgraph.arguments
+    pairs = Forms.stacked(problem.terms, args).products
+    is_square = pairs.first == pairs.second
+    copied = np.append(distinct(pairs.first[is_square]), args.first[args.is_linear])
+    factors = [batch.args for batch in problem.subgraph.batches if batch.kind.op == "product"]
+    in_products = [
+        pairs.first[~is_square],
+        pairs.second[~is_square],
+        *(f.first[f.is_linear] for f in factors),
+    ]
+    return np.bincount(copied, minlength=problem.size), problem.mask(np.concatenate(in_products))

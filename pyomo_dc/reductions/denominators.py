@@ -4,7 +4,7 @@ The variables' bounds do not show that, so each gets a variable of its own, whos
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -13,8 +13,8 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.form import Form, Key
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import INF, Interval
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.reduction import Lifting
 
@@ -29,14 +29,16 @@ class Denominators(Lifting):
         graph, rows, self._ranges = problem.graph, problem.rows, problem.ranges()
         self._variables: dict[Hashable, Form] = {}  # by the key of the denominator
         self._dividing = _dividing_nodes(problem) if len(rows) and not problem.splits else set()
-        sums = {arg.key(): arg for k in sorted(self._dividing) for arg in graph[k].args if arg.size > 1}
-        for key, arg in sums.items() if len(sums) <= _MOST_DENOMINATORS else ():
-            if reach := self._reach_clear_of_zero(arg):
+        dividing = np.array(sorted(self._dividing), dtype=int)
+        args, _ = graph.table.arguments_of(dividing)
+        sums = {key: i for i, key in enumerate(args.keys()) if args.sizes[i] > 1}
+        for key, i in sums.items() if len(sums) <= _MOST_DENOMINATORS else ():
+            if reach := self._reach_clear_of_zero(arg := args[i]):
                 variable = self._extension.add_variable(reach.lower, reach.upper, value=arg)
                 self._variables[key] = variable
                 self._extension.add_row(arg - variable, 0.0, 0.0)
         if self._variables:
-            self._rewrite(self._replaced)
+            self._rewrite(self._replaced, dividing)
 
     def forward(self, x: Vector) -> Vector:
         """A start may lie outside the domain of a function in a denominator."""
@@ -83,25 +85,25 @@ class Denominators(Lifting):
 
 def _dividing_nodes(problem: Problem) -> set[int]:
     """Negative whole powers, and the whole powers and products that they invert."""
-    graph, found, inverted = problem.graph, set(), set[int]()
-    for k in reversed(graph.reachable(problem.nonlinear_forms)):
-        node = graph[k]
-        is_whole = node.op in ("power", "product") and node.parameter % 1 == 0
-        if is_whole and (node.parameter < 0 or k in inverted):
-            found.add(k)
-            inverted.update(*(arg.nodes for arg in node.args if arg.size == 1 and not arg.constant))
+    found, is_inverted = set(), np.zeros(len(problem.graph), dtype=bool)
+    for batch in reversed(problem.subgraph.batches):
+        if batch.kind.op in ("power", "product") and batch.kind.parameter % 1 == 0:
+            args, divides = batch.args, is_inverted[batch.nodes] | (batch.kind.parameter < 0)
+            found.update(batch.nodes[divides].tolist())
+            is_one_term = np.tile(divides, batch.shape[0]) & args.are_one_term
+            is_inverted[args.first[args.is_node & is_one_term[args.owners]]] = True
     return found
 
 
 def _terms(form: Form) -> dict[Hashable, float]:
-    parts: tuple[dict[Any, float], ...] = (form.linear, form.quadratic, form.nodes)
+    parts: tuple[Mapping[Any, float], ...] = (form.linear, form.quadratic, form.nodes)
     return {(kind, key): weight for kind, part in enumerate(parts) for key, weight in part.items() if weight}
 
 
 def _difference(a: Form, b: Form) -> Form:
     """With no trace left of what cancels."""
 
-    def kept(new: dict[Key, float], old: dict[Key, float]) -> dict[Key, float]:
+    def kept(new: Mapping[Key, float], old: Mapping[Key, float]) -> dict[Key, float]:
         return {key: weight for key, weight in new.items() if abs(weight) > _CANCELLED * abs(old.get(key, 0))}
 
     rest = a - b

@@ -9,7 +9,6 @@ import numpy as np
 
 from pyomo_dc.algebra.contraction import Requirement
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.interval import NONNEGATIVE, REALS, Interval
 from pyomo_dc.algebra.monotonicity import directions, repels
 from pyomo_dc.algebra.problem import TOLERANCE, Extension, Problem
@@ -34,10 +33,12 @@ class Domains(Reduction):
         ranges = problem.ranges()
         if any(ranges.of(base).lower < 0 or base.is_constant for base in bases_of_variable_powers):
             self.exactness = Exactness.RESTRICTION
-        nodes = (problem.graph[k] for k in problem.graph.reachable(problem.nonlinear_forms))
-        domains = [(node.args[0], f.domain) for node in nodes if (f := node.univariate) and f.domain != REALS]
         domains = [
-            (arg, domain) for arg, domain in domains if not _is_under_a_norm(arg, domain, problem.graph)
+            (arg, function.domain)
+            for batch in problem.subgraph.batches
+            if (function := batch.univariate) and function.domain != REALS
+            for arg in batch.args.select(np.flatnonzero(~ranges.of_each(batch.args).within(function.domain)))
+            if not (function.domain == NONNEGATIVE and is_positive_definite(arg))
         ]
         self.problem = _requiring(problem, ranges, domains)
 
@@ -45,6 +46,7 @@ class Domains(Reduction):
 class Margins(Reduction):
     """Each argument that can reach a pole at the edge of its range stays `MARGIN` from it."""
 
+    @np.errstate(all="ignore")
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         ranges = problem.ranges()
@@ -61,19 +63,12 @@ class Clearance(Reduction):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         graph, ranges, requirements = problem.graph, problem.ranges(), []
-        for node in map(graph.__getitem__, graph.reachable(problem.nonlinear_forms)):
+        for node in map(graph.__getitem__, problem.subgraph.where(lambda kind: kind.has_a_domain).tolist()):
             for pole in node.univariate.poles if node.univariate else ():
                 distance, sign = node.args[0] - pole, (ranges.argument(node) - pole).sign
                 size = distance * sign if sign else graph.apply("abs", [distance])
                 requirements.append((size, Interval(CLEARANCE, math.inf)))
         self.problem = _requiring(problem, ranges, requirements)
-
-
-def _is_under_a_norm(arg: Form, domain: Interval, graph: Graph) -> bool:
-    """Quicker to see than its range, and a model of locations has one for each distance."""
-    has_squares = all(weight > 0 and graph[k].is_square for k, weight in arg.nodes.items())
-    is_a_sum = has_squares and not (arg.linear or arg.quadratic) and arg.constant >= 0
-    return domain == NONNEGATIVE and (is_a_sum or is_positive_definite(arg))
 
 
 def _is_a_variance_kept_from_zero(arg: Form, problem: Problem) -> bool:
@@ -84,29 +79,27 @@ def _is_a_variance_kept_from_zero(arg: Form, problem: Problem) -> bool:
     if not is_positive_definite(arg):
         return False
     rows = problem.rows
-    has_others = rows.is_nonlinear | (abs(rows.matrix) @ ~problem.mask(set(arg.variables())) > 0)
+    has_others = rows.is_nonlinear | (abs(rows.matrix) @ ~problem.mask(problem.graph.variables([arg])) > 0)
     return bool((~has_others & ((rows.lower > TOLERANCE) | (rows.upper < -TOLERANCE))).any())
 
 
 def _margins(problem: Problem, ranges: Ranges) -> Iterator[Requirement]:
     pushed = cache(partial(directions, problem, ranges))
-    for k in problem.graph.reachable(problem.nonlinear_forms):
-        if (function := (node := problem.graph[k]).univariate) is not None and function.open_domain:
-            reach, domain = ranges.argument(node), function.domain
-            if any(pole in reach for pole in function.poles):
-                if function.poles == [0] and _is_a_variance_kept_from_zero(node.args[0], problem):
-                    continue
-                # As for 1/distance: nothing leads there, and the row would be nonconvex.
-                only_touches = (
-                    not node.args[0].is_affine
-                    and ranges.of(node.args[0]).lower == 0
-                    and function.poles == [0]
-                )
-                if only_touches and repels(function.image(Interval(0.0, MARGIN)), pushed()[k]):
-                    continue
-                if domain == REALS and reach.sign:
-                    domain = Interval.spanning(0.0, reach.sign * math.inf)
-                yield node.args[0], Interval(domain.lower + MARGIN, domain.upper - MARGIN)
+    for batch in problem.subgraph.batches:
+        if (function := batch.univariate) is None or not function.open_domain:
+            continue
+        reach, is_at_zero = ranges.of_each(batch.args), function.poles == [0]
+        inside = reach.clipped(function.domain)
+        is_reached = np.any([inside.holds(pole) for pole in function.poles], axis=0)
+        # As for 1/distance: nothing leads there, and the row would be nonconvex.
+        if (only_touches := is_reached & ~batch.args.are_affine & (reach.lower == 0) & is_at_zero).any():
+            beside = function.image(reach.like(Interval(0.0, MARGIN)))
+            is_reached &= ~(only_touches & repels(beside, pushed()[batch.nodes]))
+        for i in np.flatnonzero(is_reached).tolist():
+            arg, domain, sign = batch.args[i], function.domain, inside.item(i).sign
+            if not (is_at_zero and _is_a_variance_kept_from_zero(arg, problem)):
+                domain = Interval.spanning(0.0, sign * math.inf) if domain == REALS and sign else domain
+                yield arg, Interval(domain.lower + MARGIN, domain.upper - MARGIN)
 
 
 def _requiring(problem: Problem, ranges: Ranges, requirements: Sequence[Requirement]) -> Problem:

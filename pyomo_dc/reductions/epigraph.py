@@ -7,15 +7,25 @@ place. In a convex problem that holds for every abs, max and sum_largest.
 import math
 from collections.abc import Collection
 
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Mask
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.monotonicity import DOWN, directions
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.subgraph import Batch
 from pyomo_dc.reductions.reduction import Lifting
 
 
 def _is_a_long_product(node: Node) -> bool:
     return node.op == "product" and len(node.args) > 2 and all(arg.nodes for arg in node.args)
+
+
+def _may_lower(batch: Batch) -> Mask | bool:
+    if batch.kind.op == "product" and batch.shape[0] > 2:
+        return batch.in_every_slot(batch.args.any(batch.args.is_node))
+    return batch.kind.op == "abs" or batch.kind.is_maximum
 
 
 class Epigraph(Lifting):
@@ -24,25 +34,25 @@ class Epigraph(Lifting):
     def __init__(self, problem: Problem, only: Collection[int] | None = None) -> None:
         super().__init__(problem)
         self._graph, self._only = problem.graph, only
-        nodes = map(
-            problem.graph.__getitem__,
-            problem.graph.reachable(problem.nonlinear_forms) if only is None else only,
+        nodes = (
+            np.array(sorted(only), int)
+            if only is not None
+            else np.flatnonzero(problem.subgraph.marked(_may_lower))
         )
-        if not any(node.op == "abs" or node.is_maximum or _is_a_long_product(node) for node in nodes):
-            return
-        self._ranges = problem.ranges()
-        self._directions = directions(problem, self._ranges)
-        self._rewrite(self._lower)
+        if len(nodes):
+            self._ranges = problem.ranges()
+            self._directions = directions(problem, self._ranges)
+            self._rewrite(self._lower, nodes)
 
     def _lower(self, k: int, node: Node) -> Form | None:
         if self._only is not None and k not in self._only:
             return None
         if node.op == "abs" and (sign := self._ranges.of(self._graph[k].args[0]).sign):
             return node.args[0] * sign
-        if self._directions[k] == {DOWN} and (logarithm := self._logarithm(k)) is not None:
+        if self._directions[k] == DOWN and (logarithm := self._logarithm(k)) is not None:
             reach = self._ranges.of(logarithm)
             return self._graph.apply("exp", [self._above(logarithm, logarithm, reach.lower, reach.upper)])
-        if not (node.op == "abs" or node.is_maximum) or self._directions[k] != {DOWN}:
+        if not (node.op == "abs" or node.is_maximum) or self._directions[k] != DOWN:
             return None
         reach = self._ranges.node(k)
         t = self._extension.add_variable(reach.lower, reach.upper, value=Form.node(k))

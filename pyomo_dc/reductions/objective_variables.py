@@ -44,7 +44,7 @@ class ObjectiveVariables(Substitution):
             shorter = self._without_rows(
                 replace(problem, objective=self._objective.pruned()), used, self._ranges
             )
-            self.problem = with_the_domains_of(problem.nonlinear_forms, shorter)
+            self.problem = with_the_domains_of(problem.terms, shorter)
 
     def backward(self, solution: Solution) -> Solution:
         """Definitions are linear in those after them, so one pass from the last settles a chain."""
@@ -65,7 +65,7 @@ class ObjectiveVariables(Substitution):
         """Put v's definition by row i into the objective, if that is exact, and return the side used."""
         rows, objective = self.original.rows, self._objective
         # Among several costs, only a nonlinear row is worth moving into the objective.
-        if not objective.linear.get(v) or not (i in rows.nonlinear or objective.size == 1):
+        if not objective.linear.get(v) or not (rows.terms.sizes[i] or objective.size == 1):
             return None
         body = rows.body(i)
         side = float(rows.lower[i] if objective.linear[v] * body.linear[v] > 0 else rows.upper[i])

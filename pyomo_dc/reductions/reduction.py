@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Indices, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.graph import Node
+from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.problem import Extension, Problem
 
 
@@ -60,14 +60,14 @@ class Lifting(Reduction):
     def forward(self, x: Vector) -> Vector:
         return np.append(x, self._definitions(x)) if self._extension.definitions else x
 
-    def _rewrite(self, rule: Callable[[int, Node], Form | None]) -> None:
-        """Set `problem`, with its nodes replaced by `Graph.rewrite`."""
+    def _rewrite(self, rule: Callable[[int, Node], Form | None], nodes: Indices) -> None:
+        """Set `problem`, with these nodes and those that hold them replaced by `Graph.rewrite`."""
         problem, rows = self.original, self.original.rows
-        objective, *bodies = problem.graph.rewrite([problem.objective, *rows.nonlinear.values()], rule)
-        parts = dict(zip(rows.nonlinear, bodies, strict=True))
-        self.problem = self._extension.build(
-            objective, rows.with_nonlinear_parts(parts, self._extension.size)
-        )
+        is_affected = problem.subgraph.marked(lambda batch: np.isin(batch.nodes, nodes), upwards=True)
+        chosen = np.flatnonzero(rows.terms.has_any(is_affected))
+        objective, *bodies = problem.graph.rewrite([problem.objective, *rows.terms.select(chosen)], rule)
+        parts = dict(zip(chosen.tolist(), bodies, strict=True))
+        self.problem = self._extension.build(objective, rows.with_terms(parts, self._extension.size))
 
     @cached_property
     def _definitions(self) -> Functions:

@@ -4,15 +4,16 @@ A function of a large or small argument is rewritten on one near 1, as in (c·u)
 log(c·u) = log c + log u, max(c·u, c·v) = c·max(u, v) and eᵘ = eᶜ·eᵘ⁻ᶜ.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Growing, Indices, Mask, Vector
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node, substitute
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.rebuilding import Rebuilder, Replacements
+from pyomo_dc.algebra.subgraph import Batch
 from pyomo_dc.reductions.scales import Scales
 from pyomo_dc.runtime.clock import Clock
 
@@ -24,131 +25,107 @@ _LARGEST_EXPANDED_CONSTANT = 1e4  # the product of two leaves eight digits to te
 _REPRESENTABLE, _LARGEST_OFFSET = (1e-150, 1e150), 345.0  # a product of two such factors is still a float
 
 
-class Rewriter:
-    """Called with a form of `problem`, it gives the same function as a form of `graph`."""
+class Rewriter(Rebuilder):
+    """Called with forms of `problem`, it gives the same functions as forms of `graph`."""
 
+    @np.errstate(all="ignore")
     def __init__(self, problem: Problem, scales: Scales, units: Vector, clock: Clock) -> None:
-        self.magnitudes = scales.magnitude / units
-        self._magnitudes: list[float] = self.magnitudes.tolist()
-        changed = np.flatnonzero((units != 1) | (scales.origin != 0)).tolist()
-        self._variables = {j: Form(float(scales.origin[j]), {j: float(units[j])}) for j in changed}
-        self._nodes: dict[int, Form] = {}  # those that have changed
-        self._sizes: dict[int, float] = {}
-        old, ranges = problem.graph, problem.ranges()
-        self.graph = old.copy()
+        changed = np.flatnonzero((units != 1) | (scales.origin != 0))
+        variables = Replacements(
+            changed, Forms.of_variables(changed) * units[changed] + scales.origin[changed]
+        )
+        subgraph = problem.graph.subgraph(Forms.stacked(problem.terms, Forms.of([*problem.splits.values()])))
+        super().__init__(problem.graph.copy(), subgraph, variables)
         self.graph.widths = {}
-        is_plain = problem.integer & (scales.origin == 0) & (self.magnitudes == 1)
-        plain = set(np.flatnonzero(is_plain).tolist())
-        for k in clock.watching(old.reachable([*problem.nonlinear_forms, *problem.splits.values()])):
-            if old[k].is_monomial and plain.issuperset(old.variables[k]):  # the bulk of a binary polynomial
-                continue
-            node = Node(old[k].op, tuple(map(self, old[k].args)), old[k].parameter)
-            if node.op == "exp":
-                reach = ranges.of(old[k].args[0])
-                self._nodes[k] = self._exp(
-                    node.args[0], min(max(scales.exponents.get(k, 0.0), reach.lower), reach.upper)
-                )
-                continue
-            sizes = [self._size(arg) or 1.0 for arg in node.args]
-            if node.op == "power" and not 0 < node.parameter <= 2:  # terms that cancel mislead most here
-                reach = abs(ranges.argument(old[k]))
-                sizes = [min(max(sizes[0], reach.lower), reach.upper) or 1.0]
-            if node.op != "product" and _is_workable(node, sizes) and node == old[k]:
-                self._sizes[k] = _value_size(node, sizes)
-            else:
-                self._nodes[k] = self._node(node, sizes)
+        self.magnitudes, self._ranges, self._exponents = (
+            scales.magnitude / units,
+            problem.ranges(),
+            scales.exponents,
+        )
+        self._sizes = Growing(np.ones(len(self.graph)))  # of the nodes
+        for batch in subgraph.batches:
+            clock.check()
+            self._rewrite(batch)
 
-    def __call__(self, form: Form) -> Form:
-        if self._variables.keys().isdisjoint(form.variables()):
-            return substitute(form, self._nodes)
-        result = Form(form.constant)
-        for j, weight in form.linear.items():
-            result.add(self._variable(j), weight)
-        for (i, j), weight in form.quadratic.items():
-            if i in self._variables or j in self._variables:
-                result.add(self._variable(i).expand_product(self._variable(j)), weight)
-            else:
-                result.quadratic[i, j] = weight
-        for k, weight in form.nodes.items():
-            result.add(self._nodes.get(k) or Form.node(k), weight)
-        return result.pruned()
+    def form(self, form: Form) -> Form:
+        return self(Forms.of([form]))[0]
 
-    def term_sizes(self, form: Form) -> list[float]:
-        """In the order of `Form.coefficients`."""
-        of = self._magnitudes
-        values = [of[j] for j in form.linear] + [of[i] * of[j] for i, j in form.quadratic]
-        values += map(self._node_size, form.nodes)
-        return [abs(weight) * value for weight, value in zip(form.coefficients(), values, strict=True)]
+    def term_sizes(self, forms: Forms) -> Vector:
+        sizes = np.abs(forms.weights)
+        sizes[forms.is_node] *= self._sizes.values[forms.nodes]
+        sizes[~forms.is_node] *= self.magnitudes[forms.first[~forms.is_node]]
+        sizes[forms.is_product] *= self.magnitudes[forms.second[forms.is_product]]
+        return sizes
 
-    def _variable(self, j: int) -> Form:
-        return self._variables.get(j) or Form.variable(j)
+    def _rewrite(self, batch: Batch) -> None:
+        """Each node becomes factor·operator(arguments/units − offset), and for logarithms a further term."""
+        args, op = self(batch.args), batch.kind.op
+        sizes = self._argument_sizes(batch, args)
+        units, factors = _units_and_factors(batch, sizes)
+        offsets = self._offsets(batch) if op == "exp" else np.zeros(batch.shape[1])
+        is_expanded = self._may_be_expanded(batch, args)
+        changes = self.changes(batch) | (units != 1).any(axis=0) | (offsets != 0) | is_expanded
+        self._sizes.values[batch.nodes[~changes]] = batch.operator.size(sizes)[~changes]
+        if not len(chosen := np.flatnonzero(changes)):
+            return
+        inner = args * (1 / units).ravel() - np.tile(offsets, batch.shape[0])
+        made = self._nodes_or_products(batch, inner, chosen, is_expanded[chosen])
+        self._sizes.extend(np.ones(len(self.graph) - len(self._sizes.values)))
+        self._sizes.values[made.nodes] = batch.operator.size(sizes / units)[chosen][made.owners[made.is_node]]
+        made, logarithms = made * (factors * np.exp(offsets))[chosen], np.log(units[0, chosen])
+        if op in ("log", "xlogx"):
+            made += logarithms if op == "log" else args.select(chosen) * logarithms
+        self.replace(batch.nodes[chosen], made)
 
-    def _size(self, form: Form) -> float:
-        size, of = abs(form.constant), self._magnitudes
-        for j, weight in form.linear.items():
-            size = max(size, abs(weight) * of[j])
-        for (i, j), weight in form.quadratic.items():
-            size = max(size, abs(weight) * of[i] * of[j])
-        for k, weight in form.nodes.items():
-            size = max(size, abs(weight) * self._node_size(k))
-        return size
+    def _argument_sizes(self, batch: Batch, args: Forms) -> Vector:
+        sizes = np.maximum(args.reduce(np.maximum, self.term_sizes(args)), np.abs(args.constants))
+        sizes[sizes == 0] = 1.0
+        if (
+            batch.kind.op == "power" and not 0 < batch.kind.parameter <= 2
+        ):  # terms that cancel mislead most here
+            reach = abs(self._ranges.of_the_argument(batch))
+            sizes = np.clip(sizes, reach.lower, reach.upper)
+        return np.where(sizes, sizes, 1.0).reshape(batch.shape)
 
-    def _node_size(self, k: int) -> float:
-        if k not in self._sizes:
-            self._sizes[k] = _value_size(self.graph[k], [self._size(arg) for arg in self.graph[k].args])
-        return self._sizes[k]
+    def _offsets(self, batch: Batch) -> Vector:
+        reach = self._ranges.of_each(batch.args)
+        typical = np.clip(
+            [self._exponents.get(k, 0.0) for k in batch.nodes.tolist()], reach.lower, reach.upper
+        )
+        is_far = (np.abs(typical) > _WORKABLE_EXPONENT) & (np.abs(typical) < _LARGEST_OFFSET)
+        return np.where(is_far, np.round(typical), 0.0)
 
-    def _exp(self, arg: Form, typical: float) -> Form:
-        offset = round(typical) if _WORKABLE_EXPONENT < abs(typical) < _LARGEST_OFFSET else 0
-        return self.graph.apply("exp", [arg - offset]) * math.exp(offset)
+    def _may_be_expanded(self, batch: Batch, args: Forms) -> Mask:
+        """A product that stayed factored for its digits' sake may be safe to multiply out after the shift."""
+        if batch.kind.is_second_power:
+            return args.are_affine & args.are_one_term
+        is_safe = args.are_affine & (np.abs(args.constants) < _LARGEST_EXPANDED_CONSTANT)
+        return batch.in_every_slot(is_safe) & (batch.kind.op == "product" and batch.shape[0] == 2)
 
-    def _node(self, node: Node, sizes: list[float]) -> Form:
-        graph, (op, args, parameter), is_workable = self.graph, node, _is_workable(node, sizes)
-        if op == "log" and not is_workable:
-            unit = float(power_of_two(sizes[0]))
-            return graph.apply("log", [args[0] * (1 / unit)]) + math.log(unit)
-        if op == "xlogx" and not is_workable:
-            unit = float(power_of_two(sizes[0]))
-            return graph.apply(op, [args[0] * (1 / unit)]) * unit + args[0] * math.log(unit)
-        if op not in ("power", "product"):
-            if is_workable:
-                return graph.apply(*node)
-            unit = float(power_of_two(_value_size(node, sizes) / TARGET))
-            return graph.apply(op, [arg * (1 / unit) for arg in args], parameter) * unit
-        # A product that stayed factored for its digits' sake may be safe to multiply out after the shift.
-        may_expand = all(abs(arg.constant) < _LARGEST_EXPANDED_CONSTANT for arg in args)
-        node, factor = (node, 1.0) if is_workable else _on_workable_arguments(node, sizes)
-        if op == "power":
-            return graph.power(node.args[0], parameter) * factor
-        return (
-            graph.multiply(*node.args) if may_expand and node.affine_factors else graph.apply(*node)
-        ) * factor
+    def _nodes_or_products(self, batch: Batch, args: Forms, chosen: Indices, is_expanded: Mask) -> Forms:
+        last = len(args) - batch.shape[1]
+        products = [self.graph.multiply(args[i], args[last + i]) for i in chosen[is_expanded].tolist()]
+        return Forms.total(
+            len(chosen),
+            (np.flatnonzero(is_expanded), Forms.of(products)),
+            (np.flatnonzero(~is_expanded), self.applied(batch, args, chosen[~is_expanded])),
+        )
 
 
-def _is_workable(node: Node, sizes: list[float]) -> bool:
-    if node.op in ("log", "xlogx"):
-        return is_within(sizes[0], WORKABLE_VARIABLE)
-    checked = [_value_size(node, sizes), *(sizes if node.op in ("power", "product") else ())]
-    return _WORKABLE_NODE[0] <= min(checked) and max(checked) <= _WORKABLE_NODE[1]
-
-
-def _on_workable_arguments(node: Node, sizes: list[float]) -> tuple[Node, float]:
-    """A power or a product as a factor times another."""
-    units = power_of_two(np.array(sizes)).tolist()
-    if not is_within(factor := _value_size(node, units), _REPRESENTABLE):
-        return node, 1.0
-    return node._replace(
-        args=tuple(arg * (1 / unit) for arg, unit in zip(node.args, units, strict=True))
-    ), factor
-
-
-def _value_size(node: Node, sizes: list[float]) -> float:
-    """Of a node whose arguments have these sizes."""
-    if node.op == "power":
-        return float(np.float64(sizes[0]) ** node.parameter)
-    if node.op == "product":
-        return math.prod(sizes)
-    return max(sizes) if node.op in ("abs", "xlogx") or node.is_maximum else 1.0
+def _units_and_factors(batch: Batch, sizes: Vector) -> tuple[Vector, Vector]:
+    """What to divide each argument by, and what to multiply each node by then."""
+    op, value = batch.kind.op, batch.operator.size(sizes)
+    if op in ("log", "xlogx"):
+        units = np.where(is_within(sizes, WORKABLE_VARIABLE), 1.0, power_of_two(sizes))
+        return units, batch.operator.size(units)
+    if op in ("power", "product"):
+        factors = batch.operator.size(units := power_of_two(sizes))
+        is_workable = is_within(value, _WORKABLE_NODE) & is_within(sizes, _WORKABLE_NODE).all(axis=0)
+        stays = is_workable | ~is_within(factors, _REPRESENTABLE)
+        return np.where(stays, 1.0, units), np.where(stays, 1.0, factors)
+    # The size of any other function is one, unless it is in proportion to its arguments.
+    factors = np.where(is_within(value, _WORKABLE_NODE), 1.0, power_of_two(value / TARGET))
+    return np.broadcast_to(factors, batch.shape), factors
 
 
 def is_within(size: Vector | float, span: tuple[float, float]) -> Any:

@@ -10,7 +10,6 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.interval import ROUNDING
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
-from pyomo_dc.runtime.clock import Clock
 
 _LAST_DIGITS = ROUNDING / 4  # solvers use all the room that they get, and the final check rounds too
 _TAKEN_AS_FIXED = 1e-9  # of a variable's unit: a solver may put a narrower range at either end
@@ -25,19 +24,18 @@ class Rounding(NamedTuple):
     span: Vector
 
     @staticmethod
-    def of(problem: Problem, origin: Vector, units: Vector, clock: Clock) -> "Rounding":
+    def of(problem: Problem, origin: Vector, units: Vector) -> "Rounding":
         width = problem.upper - problem.lower
         doubt = _LAST_DIGITS * np.abs(origin) + np.where(width < _TAKEN_AS_FIXED * units, width, 0.0)
         rows = problem.rows
         error, span = abs(rows.matrix) @ doubt, abs(rows.matrix) @ width
-        if doubt.any():
+        if doubt.any() and rows.nonlinear:
             ranges = problem.ranges()
             wider = ranges.within(problem.lower - doubt, problem.upper + doubt)
-            for i, form in clock.watching(rows.nonlinear.items()):
-                inner, outer = ranges.of(form), wider.of(form)
-                # The lesser end, as the other may be beside a pole.
-                error[i] += finite(np.array([inner.lower - outer.lower, outer.upper - inner.upper])).min()
-                span[i] += inner.upper - inner.lower
+            inner, outer = ranges.of_each(rows.terms), wider.of_each(rows.terms)
+            # The lesser end, as the other may be beside a pole.
+            error += finite(np.array([inner.lower - outer.lower, outer.upper - inner.upper])).min(axis=0)
+            span += inner.upper - inner.lower
         return Rounding(error, span)
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector, finite
+from pyomo_dc.algebra.arrays import Box, Vector, finite, largest_by
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.size_fit import fitted_bits
@@ -53,14 +53,12 @@ class Scales:
 
     def centred_where_it_cancels(self, problem: Problem, x: Vector) -> "Scales":
         """With the origin at x for each variable whose functions feel far smaller moves, as in (x − 1e8)²."""
-        graph = problem.graph
-        args = [arg for k in graph.reachable(problem.nonlinear_forms) for arg in graph[k].args]
-        if not any(abs(arg.constant) > _CANCELS for arg in args):
+        args = problem.subgraph.arguments
+        if not (np.abs(args.constants) > _CANCELS).any():
             return self
-        felt, values = np.zeros(len(x)), np.fmax(np.abs(Functions.of(graph, args, len(x))(x)), 1.0)
-        for arg, value in zip(args, values.tolist(), strict=True):
-            for j, weight in arg.linear.items():
-                felt[j] = max(felt[j], value / abs(weight))
+        values = np.fmax(np.abs(Functions.of(problem.graph, args, len(x))(x)), 1.0)
+        linear = args.only(args.is_linear)
+        felt = largest_by(linear.first, values[linear.owners] / linear.weights, len(x))
         moves = (felt > 0) & (_CANCELS * felt < np.abs(x - self.origin))
         return replace(
             self, origin=np.where(moves, x, self.origin), magnitude=np.where(moves, felt, self.magnitude)
@@ -73,11 +71,11 @@ def plausible_box(start: Vector, sizes: Vector) -> Box:
 
 
 def estimate_scales(problem: Problem, start: Vector, clock: Clock = UNLIMITED) -> Scales:
-    graph = problem.graph
-    exps = [k for k in graph.reachable(problem.nonlinear_forms) if graph.nodes[k].op == "exp"]
+    exps = problem.subgraph.where(lambda kind: kind.op == "exp")
     magnitude, exponents = np.ones(problem.size), {}
-    if exps or not problem.binary.all():
-        bits = fitted_bits(problem, start, FAR, clock)
-        magnitude, exponents = 2**bits.of_variables, {k: math.log(2) * bits.of_nodes[k] for k in exps}
+    if len(exps) or not problem.binary.all():
+        bits = fitted_bits(problem, start, exps, FAR, clock)
+        magnitude = 2**bits.of_variables
+        exponents = dict(zip(exps.tolist(), (math.log(2) * bits.of_nodes).tolist(), strict=True))
     scales = Scales(np.zeros(problem.size), magnitude, exponents).within(problem)
     return scales.centred_where_it_cancels(problem, problem.rounded(start)).within(problem)

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Vector, entry_rows, finite, largest_by
+from pyomo_dc.algebra.arrays import Vector, entry_rows, finite
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import TOLERANCE, Problem, Rows
 from pyomo_dc.reductions.reduction import Reduction, Solution
 from pyomo_dc.reductions.rewriter import TARGET, WORKABLE_VARIABLE, Rewriter, is_within, power_of_two
@@ -41,11 +42,11 @@ class Scaling(Reduction):
         rewriter = Rewriter(problem, scales, self.units, clock)
         lower, upper = self.forward(problem.lower), self.forward(problem.upper)
 
-        objective = rewriter(problem.objective)
+        objective = rewriter.form(problem.objective)
         self.objective_factor = factor = _objective_factor(objective, upper - lower, scales.objective)
-        declared = problem.declared and rewriter(problem.declared) * factor
+        declared = problem.declared and rewriter.form(problem.declared) * factor
         rows = self._rows_in_new_variables(rewriter)
-        rounding = Rounding.of(problem, scales.origin, self.units, clock)
+        rounding = Rounding.of(problem, scales.origin, self.units)
         self.row_factors = factors = _row_factors(rows, problem, rewriter, rounding.largest_factors)
         room, tolerance = rounding.room(factors), np.maximum(rows.tolerance, factors * rounding.error)
         rows = replace(rows, lower=rows.lower - room, upper=rows.upper + room, tolerance=tolerance)
@@ -66,18 +67,9 @@ class Scaling(Reduction):
         return replace(solution, x=self.scales.origin + self.units * solution.x)
 
     def _rows_in_new_variables(self, rewriter: Rewriter) -> Rows:
-        rows, matrix = self.original.rows, self.original.rows.matrix
-        shift = matrix @ self.scales.origin
-        matrix = csr_array(
-            (matrix.data * self.units[matrix.indices], matrix.indices, matrix.indptr), matrix.shape
-        )
-        declared = {i: rewriter(h) for i, h in rows.declared.items()}
-        rows = replace(
-            rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift, declared=declared
-        )
-        return rows.with_nonlinear_parts(
-            {i: rewriter(form) for i, form in rows.nonlinear.items()}, matrix.shape[1]
-        )
+        rows = self.original.rows
+        declared = dict(zip(rows.declared, rewriter(Forms.of([*rows.declared.values()])), strict=True))
+        return replace(rows.with_bodies(rewriter(rows.bodies), self.original.size), declared=declared)
 
 
 def _units(problem: Problem, magnitude: Vector) -> Vector:
@@ -91,11 +83,11 @@ def _units(problem: Problem, magnitude: Vector) -> Vector:
 
 def _objective_factor(objective: Form, widths: Vector, largest_unit: float) -> float:
     """It brings the median cost near one, or higher if small costs or the objective's value would drown."""
-    costs = np.abs(np.fromiter(objective.coefficients(), float))
-    if not len(costs):
+    terms = Forms.of([objective])
+    if not len(costs := np.abs(terms.weights)):
         return 1.0
     effects, median = costs.copy(), float(np.median(costs))
-    effects[: len(objective.linear)] *= widths[list(objective.linear)]
+    effects[terms.is_linear] *= widths[terms.first[terms.is_linear]]
     smallest = costs[effects > TOLERANCE * min(median, 1.0)].min(initial=median)
     for_costs = min(_LEAST_COST / smallest, _LARGEST_COST / costs.max())
     return float(
@@ -105,16 +97,11 @@ def _objective_factor(objective: Form, widths: Vector, largest_unit: float) -> f
 
 def _row_factors(rows: Rows, problem: Problem, rewriter: Rewriter, most: Vector) -> Vector:
     """By the smallest term, which a big M would hide, as far as the largest coefficients allow."""
-    row, columns, coefficients = entry_rows(rows.matrix), rows.matrix.indices, np.abs(rows.matrix.data)
-    smallest, least = np.full((2, len(rows)), np.inf)  # term and coefficient
-    np.minimum.at(smallest, row, coefficients * rewriter.magnitudes[columns])
-    np.minimum.at(least, row, coefficients)
-    largest = largest_by(row, coefficients, len(rows))
-    largest_continuous = largest_by(row, coefficients * ~problem.integer[columns], len(rows))
-    for i, form in rows.nonlinear.items():
-        weights = list(map(abs, form.coefficients()))
-        smallest[i], least[i] = min(smallest[i], *rewriter.term_sizes(form)), min(least[i], *weights)
-        largest[i], largest_continuous[i] = max(largest[i], *weights), max(largest_continuous[i], *weights)
+    bodies, coefficients = rows.bodies, np.abs(rows.bodies.weights)
+    smallest = bodies.reduce(np.minimum, rewriter.term_sizes(bodies), np.inf)
+    least, largest = bodies.reduce(np.minimum, coefficients, np.inf), bodies.reduce(np.maximum, coefficients)
+    coefficients[bodies.is_linear] *= ~problem.integer[bodies.first[bodies.is_linear]]
+    largest_continuous = bodies.reduce(np.maximum, coefficients)
     for side in np.abs(finite(rows.lower)), np.abs(finite(rows.upper)):
         side = np.where(side > _RESOLUTION * largest_continuous, side, np.inf)
         smallest, least = np.minimum(smallest, side), np.minimum(least, side)
@@ -134,7 +121,7 @@ def _scaled(rows: Rows, factors: Vector) -> Rows:
         matrix=csr_array(
             (matrix.data * factors[entry_rows(matrix)], matrix.indices, matrix.indptr), matrix.shape
         ),
-        nonlinear={i: form if each[i] == 1 else form * each[i] for i, form in rows.nonlinear.items()},
+        terms=rows.terms * factors,
         declared={i: form * each[i] for i, form in rows.declared.items()},
         lower=rows.lower * factors,
         upper=rows.upper * factors,

@@ -51,16 +51,16 @@ class _Equations(NamedTuple):
     level: Indices
 
 
-def fitted_bits(problem: Problem, start: Vector, far: float, clock: Clock) -> Bits:
-    """A hint that is `far` times off has no say."""
-    tape = Tape(problem.graph, problem.nonlinear_forms, problem.size)
+def fitted_bits(problem: Problem, start: Vector, nodes: Indices, far: float, clock: Clock) -> Bits:
+    """The sizes of all variables and of these nodes. A hint that is `far` times off has no say."""
+    tape = Tape(problem.graph, problem.terms, problem.size)
     equations = _System(problem, tape, start).equations()
     bits = _solve(equations, far, clock)
     if (is_unfit := _in_graded_sums(equations, bits, problem.size)).any():
         is_term = (equations.level >= 0) & (abs(equations.matrix[:, : problem.size]) @ is_unfit > 0)
         bits = _solve(_Equations(*(part[~is_term] for part in equations)), far, clock)
     bits = np.clip(bits, -_MOST_BITS, _MOST_BITS)
-    return Bits(bits[: problem.size], bits[tape.column_of_node])
+    return Bits(bits[: problem.size], bits[tape.of_nodes(nodes)])
 
 
 def _solve(equations: _Equations, far: float, clock: Clock) -> Vector:
@@ -100,8 +100,8 @@ class _System:
         self._add_terms(rows.matrix, levels, 1.0)
         self._add([(levels, 1.0)], rows.upper, _CONSTANT_WEIGHT)
         self._add([(levels, 1.0)], np.where(rows.lower == rows.upper, 0.0, rows.lower), _CONSTANT_WEIGHT)
-        self._add_terms(tape.outputs[1:], levels[list(rows.nonlinear)], 1.0)
-        costs = tape.outputs[:1] + stack_rows([problem.objective.linear], tape.size)
+        self._add_terms(tape.outputs[:-1], levels, 1.0)
+        costs = tape.outputs[-1:] + stack_rows([problem.objective.linear], tape.size)
         self._add_terms(costs, self._new_levels(1), _COST_WEIGHT)
         for layer in tape.layers:
             self._add_layer(layer)
@@ -123,7 +123,7 @@ class _System:
         return _Equations(*(part[has_a_size] for part in (matrix, numbers, weights, level)))
 
     def _add_layer(self, layer: Layer) -> None:
-        node, values = layer.node, np.arange(layer.columns.start, layer.columns.stop)
+        node, values = layer.kind, np.arange(layer.columns.start, layer.columns.stop)
         levels = self._new_levels(len(layer.constants))
         may_be_a_guard = node.univariate is not None and (
             node.univariate.open_domain or node.parameter % 1 != 0
@@ -134,7 +134,8 @@ class _System:
             [(levels, 1.0)], layer.constants, np.where(may_be_a_guard | is_a_floor, _HINT, _CONSTANT_WEIGHT)
         )
         if node.op in ("power", "product"):
-            factors = [(slot, -(node.parameter or 1.0)) for slot in levels.reshape(layer.shape)]
+            exponents = layer.batch.parameters if node.op == "power" else 1.0
+            factors = [(slot, -exponents) for slot in levels.reshape(layer.shape)]
             self._add([(values, 1.0), *factors], 1.0, _FIXED_WEIGHT)
         elif node.op in ("abs", "xlogx") or node.is_maximum:
             self._add([(np.tile(values, layer.shape[0]), 1.0), (levels, -1.0)], 1.0, 1.0)
@@ -159,7 +160,7 @@ class _System:
 
     def _add(
         self,
-        terms: Sequence[tuple[Indices, float]],
+        terms: Sequence[tuple[Indices, Vector | float]],
         numbers: Vector | float,
         weights: Vector | float,
         level: Indices | int = -1,
@@ -168,9 +169,8 @@ class _System:
         unknowns, factors = zip(*terms, strict=True)
         count = len(unknowns[0])
         starts = len(terms) * np.arange(count + 1)
-        matrix = csr_array(
-            (np.tile(factors, count), np.column_stack(unknowns).ravel(), starts), (count, self._width)
-        )
+        entries = np.column_stack([np.full(count, factor) for factor in factors]).ravel()
+        matrix = csr_array((entries, np.column_stack(unknowns).ravel(), starts), (count, self._width))
         self._parts.append(
             _Equations(matrix, *(np.broadcast_to(part, count) for part in (numbers, weights, level)))
         )

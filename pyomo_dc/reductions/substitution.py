@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import stack_rows, without_residues
+from pyomo_dc.algebra.arrays import Mask
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Functions
-from pyomo_dc.algebra.graph import Graph, Node
+from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.interval import Interval
-from pyomo_dc.algebra.problem import Extension, Problem, Rows
+from pyomo_dc.algebra.problem import Extension, Problem
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.algebra.symbolic import value_of
+from pyomo_dc.algebra.rebuilding import Rebuilder, Replacements
 from pyomo_dc.reductions.reduction import Reduction, Solution
 
 
@@ -58,12 +59,14 @@ def parked(problem: Problem, removed: Iterable[int]) -> Problem:
     return replace(problem, lower=lower, upper=upper)
 
 
-def with_the_domains_of(forms: Iterable[Form], problem: Problem) -> Problem:
+def with_the_domains_of(forms: Forms, problem: Problem) -> Problem:
     """With a row that has no side for each function in the forms that has cancelled, so its domain holds."""
-    graph, extension = problem.graph, Extension(problem)
-    for k in sorted(set(graph.reachable(forms)).difference(graph.reachable(problem.nonlinear_forms))):
-        if graph[k].has_a_domain:
-            extension.add_row(Form.node(k))
+    partial, extension = (
+        problem.graph.subgraph(forms).where(lambda kind: kind.has_a_domain),
+        Extension(problem),
+    )
+    for k in np.setdiff1d(partial, problem.subgraph.nodes).tolist() if len(partial) else ():
+        extension.add_row(Form.node(k))
     return extension.build() if extension.row_count else problem
 
 
@@ -81,59 +84,35 @@ def is_always_within(form: Form, bounds: Interval, ranges: Ranges) -> bool:
     return is_free or ranges.of(form).within(bounds)
 
 
-def substituted(problem: Problem, definitions: dict[int, Form]) -> Problem:
-    """With the definitions in place. A variable whose definition is not affine is in no row's linear part."""
-    graph, rows = problem.graph.copy(), _in_linear_parts(problem.rows, definitions)
-
-    def outside_nodes(form: Form) -> Form:
-        if definitions.keys().isdisjoint(form.variables()):
-            return form
-        result = Form(form.constant, dict(form.linear), dict(form.quadratic), dict(form.nodes))
-        for v in [v for v in form.linear if v in definitions]:
-            result.add(definitions[v], result.linear.pop(v))
-        for pair in [pair for pair in form.quadratic if not definitions.keys().isdisjoint(pair)]:
-            factors = (definitions.get(v) or Form.variable(v) for v in pair)
-            result.add(graph.multiply(*factors), result.quadratic.pop(pair))
-        return result.pruned()
-
-    def rule(k: int, node: Node) -> Form | None:
-        node = node._replace(args=tuple(map(outside_nodes, node.args)))
-        return None if node == graph[k] else _folded(graph, node)
-
-    forms = [problem.objective, problem.declared or Form(), *rows.nonlinear.values(), *rows.declared.values()]
-    is_nonlinear = not definitions.keys().isdisjoint(graph.nonlinear_variables(forms))
-    # One more form holds every function with a domain, as substitution may cancel it in the others.
-    partial = [k for k in graph.reachable(forms) if graph[k].has_a_domain] if is_nonlinear else []
-    forms.append(Form(nodes=dict.fromkeys(partial, 1.0)))
-    objective, declared, *of_rows, domains = map(
-        outside_nodes, graph.rewrite(forms, rule) if is_nonlinear else forms
+def substituted(problem: Problem, definitions: Replacements) -> Problem:
+    """With the definitions in place. A variable that is in a product with another has an affine one."""
+    graph, rows = problem.graph.copy(), problem.rows
+    others = Forms.of([problem.objective, problem.declared or Form(), *rows.declared.values()])
+    subgraph = problem.graph.subgraph(Forms.stacked(rows.terms, others))
+    is_nonlinear = problem.mask(graph.nonlinear_variables(Forms.stacked(rows.terms, others)))[
+        definitions.variables
+    ]
+    rebuilder = Rebuilder(graph, subgraph, definitions, _squares(graph, definitions, is_nonlinear))
+    if is_nonlinear.any():
+        rebuilder.rebuild()
+    objective, declared, *of_rows = rebuilder(others)
+    rows = replace(
+        rows.with_bodies(rebuilder(rows.bodies), problem.size),
+        declared=dict(zip(rows.declared, of_rows, strict=True)),
     )
-    parts = dict(zip(rows.nonlinear, of_rows, strict=False))
-    rows = replace(rows, declared=dict(zip(rows.declared, of_rows[len(parts) :], strict=True)))
-    rows = rows.with_nonlinear_parts(parts, problem.size) if is_nonlinear else rows
     result = replace(
         problem, graph=graph, objective=objective, rows=rows, declared=problem.declared and declared
     )
-    held = [form for form in (domains, *definitions.values()) if form.nodes]
-    return with_the_domains_of(held, result) if held else result
+    # Substitution may cancel a function with a domain.
+    partial = rebuilder(Forms.of_nodes(subgraph.where(lambda kind: kind.has_a_domain)))
+    return with_the_domains_of(Forms.stacked(partial, definitions.forms), result)
 
 
-def _in_linear_parts(rows: Rows, definitions: dict[int, Form]) -> Rows:
-    removed, width = list(definitions), rows.matrix.shape[1]
-    columns, stays = rows.matrix[:, removed], np.ones(width)
-    stays[removed] = 0.0
-    terms = stack_rows([form.linear for form in definitions.values()], width)
-    others = rows.matrix * stays
-    matrix = without_residues(others + columns @ terms, abs(others) + abs(columns) @ abs(terms))
-    shift = columns @ np.array([form.constant for form in definitions.values()])
-    return replace(rows, matrix=matrix, lower=rows.lower - shift, upper=rows.upper - shift)
-
-
-def _folded(graph: Graph, node: Node) -> Form:
-    """The node, or something simpler if arguments are constant."""
-    is_constant = [arg.is_constant for arg in node.args]
-    if all(is_constant) and math.isfinite(value := value_of(node)):
-        return Form(value)
-    if node.op == "product" and any(is_constant):
-        return reduce(graph.multiply, node.args)
-    return graph.apply(*node)
+def _squares(graph: Graph, definitions: Replacements, is_nonlinear: Mask) -> Replacements | None:
+    """The squares of the definitions that are sums or nonlinear, which stay factored."""
+    forms = definitions.forms
+    is_a_sum = (forms.sizes + (forms.constants != 0) > 1) | ~forms.are_affine
+    if not len(chosen := np.flatnonzero(is_nonlinear & is_a_sum)):
+        return None
+    nodes = graph.apply_to_all("power", forms.select(chosen), np.full(len(chosen), 2.0))
+    return Replacements(definitions.variables[chosen], Forms.of_nodes(nodes))

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.sparse import block_array
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_dc.algebra.arrays import Vector, stack_rows
+from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.reductions.reduction import Reduction
@@ -26,30 +27,30 @@ class TallSquares(Reduction):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        rows, graph = problem.rows, problem.graph
-        if all(len(form.nodes) < _FEWEST_SQUARES for form in problem.nonlinear_forms):
+        rows, graph, terms = problem.rows, problem.graph, problem.terms
+        if len(terms.nodes) < _FEWEST_SQUARES:
             return
-        needed = {inner for k in graph.reachable(problem.nonlinear_forms) for inner in graph.children[k]}
-        needed.update(graph.reachable(problem.splits.values()))
-        graph = graph.copy()
-        objective = _factored(problem.objective, graph, needed, problem.size)
-        parts = {i: _factored(form, graph, needed, problem.size) for i, form in rows.nonlinear.items()}
-        if any(parts[i] is not form for i, form in rows.nonlinear.items()):
-            rows = rows.with_nonlinear_parts(parts, problem.size)
-        if objective is not problem.objective or rows is not problem.rows:
+        is_free = problem.subgraph.marked(lambda batch: batch.are_quadratics & batch.kind.is_second_power)
+        is_free[problem.subgraph.arguments.nodes] = False
+        is_free[np.intersect1d(graph.subgraph([*problem.splits.values()]).nodes, terms.nodes)] = False
+        is_square = terms.is_node & (terms.weights > 0)
+        is_square[is_square] = is_free[terms.first[is_square]]
+        squares, graph, objective = terms.only(is_square), graph.copy(), problem.objective
+        changes = {
+            i: change
+            for i in np.flatnonzero(squares.sizes >= _FEWEST_SQUARES).tolist()
+            if (change := _to_the_factor(squares.select(np.array([i])), graph, problem.size)).size
+        }
+        if changes:
+            objective = objective + changes.pop(len(rows)) if len(rows) in changes else objective
+            rows = rows.with_terms({i: terms[i] + change for i, change in changes.items()}, problem.size)
             self.problem = replace(problem, graph=graph, objective=objective, rows=rows)
 
 
-def _factored(form: Form, graph: Graph, needed: set[int], width: int) -> Form:
-    squares = np.array([k for k, w in form.nodes.items() if w > 0 and k not in needed and graph[k].is_square])
-    if len(squares) < _FEWEST_SQUARES:
-        return form
-    args = [graph[k].args[0] for k in squares]
-    matrix, constants = (
-        stack_rows([arg.linear for arg in args], width),
-        np.array([arg.constant for arg in args]),
-    )
-    weights = np.array([form.nodes[k] for k in squares])
+def _to_the_factor(total: Forms, graph: Graph, width: int) -> Form:
+    """What to add to one sum of squares, so that those of the factor take their place."""
+    squares, weights, (args, _) = total.first, total.weights, graph.table.arguments_of(total.first)
+    matrix, constants = args.matrix(width), args.constants
     labels = connected_components(block_array([[None, matrix.T], [matrix, None]]), directed=False)[1]
     change = Form()
     for label in np.flatnonzero(np.bincount(labels[width:]) >= _FEWEST_SQUARES):
@@ -62,8 +63,10 @@ def _factored(form: Form, graph: Graph, needed: set[int], width: int) -> Form:
         factor = np.asarray(np.linalg.qr(whole * np.sqrt(weights[members] / typical)[:, None], mode="r"))
         if np.linalg.norm(factor[:, -1]) < _MOST_CANCELLATION * max(abs(factor[-1, -1]), 1.0):
             change.add(_sum_of_squares(factor, variables.tolist(), graph), typical)
-            change.add(Form(nodes={k: form.nodes[k] for k in squares[members].tolist()}), -1)
-    return form + change if change.size else form
+            change.add(
+                Form(nodes=dict(zip(squares[members].tolist(), weights[members].tolist(), strict=True))), -1
+            )
+    return change
 
 
 def _sum_of_squares(factor: Vector, variables: list[int], graph: Graph) -> Form:

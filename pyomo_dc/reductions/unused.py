@@ -16,8 +16,7 @@ class UnusedVariables(Reduction):
         super().__init__(problem)
         used = kept | problem.is_in_a_nonlinear_term
         used[list(problem.objective.linear)] = used[problem.rows.matrix.indices] = True
-        for h in problem.splits.values():
-            used[[*h.linear, *problem.graph.nonlinear_variables([h])]] = True
+        used[problem.graph.variables([*problem.splits.values()])] = True
         lower, upper = problem.box_fixing(~used, problem.rounded(start))
         self.problem = replace(problem, lower=lower, upper=upper)
 

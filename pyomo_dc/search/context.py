@@ -98,12 +98,11 @@ class Context:
         """A generous estimate for a solver of the whole problem, where cheap steps are the alternative."""
         if not self.has_cheap_steps:
             return 0.0
-        return _SECONDS_AN_OPERATION * work_of(self.problem.graph, self.problem.nonlinear_forms).operations
+        return _SECONDS_AN_OPERATION * work_of(self.problem.graph, self.problem.terms).operations
 
     @cached_property
     def nonlinear_terms(self) -> int:
-        forms = self.problem.nonlinear_forms
-        return self.problem.graph.count_products(forms) + len(self.problem.graph.reachable(forms))
+        return self.problem.product_count + len(self.problem.subgraph.nodes)
 
     @cached_property
     def propagator(self) -> Propagator:

@@ -55,7 +55,7 @@ class Curve:
         self._forms = [residuals[k] for k in rng.permutation(list(residuals))[:_MOST_RESIDUALS]]
         self.share_of_the_data = len(self._forms) / len(residuals)
         self._residuals = Functions.of(problem.graph, self._forms, problem.size)
-        self._varies = problem.free & problem.mask(set(self._residuals.jacobian_pattern.columns))
+        self._varies = problem.free & problem.mask(self._residuals.jacobian_pattern.columns)
         self._is_coefficient = self._coefficients()
         self.is_shape = self._varies & ~self._is_coefficient
         self.seconds = _SECONDS + _SECONDS_AN_ENTRY * len(self._forms) * problem.size

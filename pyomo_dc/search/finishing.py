@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector
-from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.search.context import Context
@@ -176,7 +175,6 @@ class Finisher:
     @cached_property
     def _is_linear_given_integers(self) -> bool:
         problem = self._context.problem
-        forms, continuous = problem.nonlinear_forms, problem.continuous.tolist()
-        in_nodes = problem.graph.nonlinear_variables([Form(nodes=form.nodes) for form in forms])
-        in_products = (continuous[i] and continuous[j] for form in forms for i, j in form.quadratic)
-        return not (any(continuous[j] for j in in_nodes) or any(in_products))
+        products, continuous = problem.terms.products, problem.continuous
+        in_products = continuous[products.first] & continuous[products.second]
+        return not (continuous[problem.subgraph.variables].any() or in_products.any())

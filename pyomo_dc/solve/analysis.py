@@ -43,7 +43,7 @@ def summary(compiled: CompiledModel, chain: Chain, structure: Structure) -> Iter
         yield "objective terms: " + _tally([problem.objective], structure)
     if nonconvex:
         yield "terms of nonconvex rows: " + _tally(
-            [s.body for s in structure.sides if not s.is_convex], structure
+            list(structure.sides.bodies.select(np.flatnonzero(~structure.sides.is_convex))), structure
         )
     yield "the problem is convex" if structure.is_convex else "the problem is not known to be convex"
 

@@ -23,7 +23,7 @@ def decompose(expr: Expression) -> tuple[Expression, Expression]:
     if walker.choices.definitions:
         raise DecompositionError("cannot split the expression: it jumps, and convex parts are continuous")
     lower, upper, _ = read_box(walker.variables)
-    ranges = Ranges(walker.graph, lower, upper)
+    ranges = Ranges(walker.graph, lower, upper, [form])
     try:
         split = Splitter(Curvature(ranges)).split(form, smooth_terms_too=True)
     except MissingBound as missing:
@@ -36,7 +36,7 @@ def _explanation(missing: MissingBound, ranges: Ranges, walker: Walker) -> str:
     graph, variables, reach = walker.graph, walker.variables, missing.reach
     lacking = [
         f"{kind} bound on {variables[j].name}"
-        for j in sorted(missing.argument.linear.keys() | graph.nonlinear_variables([missing.argument]))
+        for j in sorted(set(graph.variables([missing.argument]).tolist()))
         for kind, end in (("a lower", ranges.variable(j).lower), ("an upper", ranges.variable(j).upper))
         if math.isinf(end)
     ]

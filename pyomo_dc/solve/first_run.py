@@ -10,7 +10,6 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector, largest
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.functions import Function, Functions
-from pyomo_dc.algebra.graph import NONSMOOTH
 from pyomo_dc.algebra.node_sums import work_of
 from pyomo_dc.algebra.points import gains
 from pyomo_dc.algebra.problem import DIVERGED, TOLERANCE
@@ -48,7 +47,7 @@ def has_a_first_run(compiled: CompiledModel, options: Options) -> bool:
         return False
     if problem.discrete.any() or compiled.ordered_sets or problem.is_linear or not problem.free.any():
         return False
-    return not any(problem.graph[k].op in NONSMOOTH for k in problem.graph.reachable(problem.nonlinear_forms))
+    return not problem.subgraph.is_nonsmooth
 
 
 class FirstRun:
@@ -144,8 +143,7 @@ class FirstRun:
 
     def _seconds_and_patience(self) -> tuple[float, float]:
         problem, left = self._compiled.problem, self._meter.clock.remaining
-        forms = problem.nonlinear_forms
-        terms = work_of(problem.graph, forms).operations + problem.graph.count_products(forms)
+        terms = work_of(problem.graph, problem.terms).operations + problem.product_count
         size = problem.size + len(problem.rows) + terms / _TERMS_TO_A_ROW
         if (1 - _SHARE) * left < _SET_UP_SECONDS * size:  # the search could do nothing with the rest
             return left, left

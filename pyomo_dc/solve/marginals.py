@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, diags_array
 
 from pyomo_dc.algebra.arrays import Mask, Vector, finite, largest
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import ADDED, TOLERANCE, Problem, Rows
@@ -113,7 +114,7 @@ class Sensitivity:
         norms = abs(matrix[kept]).max(axis=1).toarray()
         rows = Rows(
             csr_array(diags_array(1 / norms) @ matrix[kept]),
-            {},
+            Forms.of_numbers(np.zeros(len(norms))),
             below[kept] / norms,
             above[kept] / norms,
             np.full(len(kept), TOLERANCE),

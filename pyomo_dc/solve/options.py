@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from pyomo.common.log import LogStream
 
-from pyomo_dc.algebra.kernels import KERNELS
+from pyomo_dc.algebra.operators.maxima import KERNELS
 from pyomo_dc.backends.registry import BACKENDS
 from pyomo_dc.errors import OptionError, suggestion
 from pyomo_dc.solve import foreign_options

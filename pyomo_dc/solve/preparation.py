@@ -56,9 +56,7 @@ def reformulate(
     chain.append(jumps)
     in_sets = chain.problem.mask({j for ordered in sets for member in ordered.members for j in member.linear})
     bases = compiled.bases_of_variable_powers  # their signs are judged later, by their variables' bounds
-    in_bases = chain.problem.mask(
-        chain.problem.graph.nonlinear_variables(bases).union(*(b.linear for b in bases))
-    )
+    in_bases = chain.problem.mask(chain.problem.graph.variables(bases))
     clock.check()
     chain.append(UnusedVariables(chain.problem, compiled.start, kept=in_sets))
     chain.append(FarBounds(chain.problem, scales, kept=keeps_far_bounds))

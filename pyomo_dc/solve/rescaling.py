@@ -65,8 +65,8 @@ def _row_slopes(feasibility: Feasibility, z: Vector) -> Vector:
 
 
 def _far_exponents(problem: Problem, x: Vector, scales: Scales, small_ones_too: bool) -> dict[int, float]:
-    graph = problem.graph
-    nodes = [k for k in graph.reachable(problem.nonlinear_forms) if graph[k].op == "exp"]
-    values = Functions.of(graph, [graph[k].args[0] for k in nodes], len(x))(x).tolist()
+    exps = problem.subgraph.where(lambda kind: kind.op == "exp")
+    args, _ = problem.graph.table.arguments_of(exps)
+    nodes, values = exps.tolist(), Functions.of(problem.graph, args, len(x))(x).tolist()
     rises = ((k, u, u - scales.exponents.get(k, 0.0)) for k, u in zip(nodes, values, strict=True))
     return {k: u for k, u, rise in rises if (abs(rise) if small_ones_too else rise) > math.log(FAR)}

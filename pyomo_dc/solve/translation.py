@@ -6,8 +6,8 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from pyomo_dc.algebra.arrays import Mask, Vector
-from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Graph
+from pyomo_dc.algebra.forms import Forms
+from pyomo_dc.algebra.tape import incidence
 from pyomo_dc.compile.statements import Statement
 from pyomo_dc.compile.variables import is_a_helper
 from pyomo_dc.compile.verification import levels
@@ -59,19 +59,13 @@ def size_of(model: FormulatedModel) -> Size:
     is_own = np.array([_variable(model, variable) is not None for variable in model.variables], dtype=bool)
     is_binary = problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
     is_stated = np.array([row.is_a_constraint for row in model.rows[: len(problem.rows)]], dtype=bool)
-    linear, graph = problem.rows.matrix, problem.graph
-    bodies = [problem.rows.body(i) for i in problem.rows.nonlinear if is_stated[i]]
-    bodies += (switched := [row.body for row in model.switched if row.statement.is_a_constraint])
-    nonzeros = int(np.diff(linear.indptr)[is_stated & ~problem.rows.is_nonlinear].sum())
-    nonzeros += sum(len(_variables_in(body, graph)) for body in bodies)
+    switched = [row.body for row in model.switched if row.statement.is_a_constraint]
+    bodies = Forms.stacked(problem.rows.bodies.select(np.flatnonzero(is_stated)), Forms.of(switched))
+    nonzeros = incidence(problem.graph, bodies, problem.size).nnz
     binary, integer = int((is_own & is_binary).sum()), int((is_own & problem.integer).sum())
     return Size(
         int(is_own.sum()) - integer, binary, integer - binary, int(is_stated.sum()) + len(switched), nonzeros
     )
-
-
-def _variables_in(form: Form, graph: Graph) -> set[int]:
-    return set(form.variables()).union(*map(graph.variables.__getitem__, graph.reachable([form])))
 
 
 def _variable(model: FormulatedModel, variable: Any) -> Any | None:

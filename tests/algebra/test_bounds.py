@@ -13,9 +13,12 @@ from support import model_with, value
 
 from pyomo_dc.algebra.contraction import contract
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.interval import Interval
-from pyomo_dc.algebra.operators import UNIVARIATES, power
+from pyomo_dc.algebra.intervals import Intervals
+from pyomo_dc.algebra.operators.functions import UNIVARIATES
+from pyomo_dc.algebra.operators.powers import power
 from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.compile.compiler import compile_model
@@ -48,10 +51,12 @@ def test_round_numbers_give_exact_bounds():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_preimage_holds_every_point_with_that_value(name):
     function, rng = FUNCTIONS[name], np.random.default_rng(0)
-    for low, t, high in np.sort(rng.uniform(-3, 3, (300, 3))).tolist():
-        if t in function.domain:
-            values = function.image(Interval(t, t)) + Interval(-rng.random(), rng.random())
-            assert t in function.preimage(values, Interval(low, high).clipped(function.domain))
+    low, t, high = np.sort(rng.uniform(-3, 3, (300, 3))).T
+    inside = Intervals(t, t).within(function.domain)
+    low, t, high = low[inside], t[inside], high[inside]
+    with np.errstate(all="ignore"):
+        values = function.image(Intervals(t, t)) + Intervals(-rng.random(len(t)), rng.random(len(t)))
+        assert function.preimage(values, Intervals(low, high).clipped(function.domain)).holds(t).all()
 
 
 @pytest.mark.parametrize("seed", range(100))
@@ -78,8 +83,8 @@ def test_contraction_finds_a_contradiction_through_functions():
 
 def test_a_sine_keeps_a_tiny_value_and_its_sign_at_pi():
     sine = UNIVARIATES["sin"].image
-    assert sine(Interval(1e-20, 2e-20)) == Interval(1e-20, 2e-20)
-    assert sine(Interval(np.pi, 2 * np.pi)).sign == -1
+    assert sine(Intervals.of(Interval(1e-20, 2e-20))).item() == Interval(1e-20, 2e-20)
+    assert sine(Intervals.of(Interval(np.pi, 2 * np.pi))).item().sign == -1
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -89,7 +94,10 @@ def test_many_products_have_the_range_of_their_sum(seed):
     ends[1, 0] = np.inf if seed % 2 else ends[1, 0]
     ranges = Ranges(Graph(), *ends)
     terms = {(i, j): rng.normal() for j in range(20) for i in range(j + 1)}
-    whole, parts = ranges.of(Form(quadratic=terms)), [ranges.pair(p) * weight for p, weight in terms.items()]
+    whole, parts = (
+        ranges.of_each(Forms.of([Form(quadratic=terms)])).item(),
+        [ranges.pair(p) * weight for p, weight in terms.items()],
+    )
     assert (whole.lower, whole.upper) == pytest.approx(
         (sum(p.lower for p in parts), sum(p.upper for p in parts))
     )

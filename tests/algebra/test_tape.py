@@ -5,11 +5,12 @@ import pytest
 from scipy.sparse import coo_array
 
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Function
 from pyomo_dc.algebra.graph import Graph
-from pyomo_dc.algebra.kernels import KERNELS
 from pyomo_dc.algebra.node_sums import ByCasadi, ByTape, work_of
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.operators.functions import UNIVARIATES
+from pyomo_dc.algebra.operators.maxima import KERNELS
 
 WIDTH = 6
 KINDS = [(op, 1, 0.0) for op in UNIVARIATES] + [(op, 2, 0.3) for op in KERNELS]
@@ -31,7 +32,7 @@ def nested(op, arity, parameter, rng, count):
         node = graph.apply(op, [argument() for _ in range(arity)], parameter)
         return graph.apply("exp", [node * 0.3]) * rng.normal() + node
 
-    return graph, [Form.total(term() for _ in range(3)) for _ in range(count)]
+    return graph, Forms.of([Form.total(term() for _ in range(3)) for _ in range(count)])
 
 
 def full(derivative, shape, *args):
@@ -72,4 +73,4 @@ def test_a_piece_outside_its_domain_makes_the_whole_undefined(op, parameter):
     graph, x = Graph(), Form.variable(0)
     form = graph.apply(op, [x, graph.apply("log", [x]), -x], parameter)
     with np.errstate(all="ignore"):
-        assert np.isnan(ByTape(graph, [form], 1).values(np.array([-1.0]))).all()
+        assert np.isnan(ByTape(graph, Forms.of([form]), 1).values(np.array([-1.0]))).all()

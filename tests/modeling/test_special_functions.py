@@ -9,7 +9,7 @@ import pytest
 from support import enumerate_optimum, model_with, solve, status
 
 from pyomo_dc import ModelError, decompose, erf, lgamma, read_model
-from pyomo_dc.algebra.operators import UNIVARIATES
+from pyomo_dc.algebra.operators.functions import UNIVARIATES
 
 BACK_ENDS = ["auto", "scip", "oa", "bonmin", "pyomo:scip_direct"]
 

@@ -86,7 +86,7 @@ def test_tall_squares_keep_their_value_in_a_few_terms(is_deficient):
     m.cost = pyo.Objective(expr=sum((1 + i) * e**2 + (m.level - i - 1) ** 2 for i, e in enumerate(errors)))
     m.close = pyo.Constraint(expr=sum(e**2 for e in errors) <= 5)
     reduction = TallSquares(compile_model(m).problem)
-    assert reduction.problem.objective.size <= 4 and reduction.problem.rows.nonlinear[0].size <= 3
+    assert reduction.problem.objective.size <= 4 and reduction.problem.rows.terms[0].size <= 3
     before, after = Evaluator(reduction.original), Evaluator(reduction.problem)
     for x in RNG.normal(size=(3, 4)) * [1e6, 1, 1e-6, 1]:
         assert after(x).objective == pytest.approx(before(x).objective, rel=1e-12)

@@ -8,7 +8,7 @@ from random_models import affine
 from support import model_with, solve
 
 import pyomo_dc as dc
-from pyomo_dc.algebra.kernels import KERNELS
+from pyomo_dc.algebra.operators.maxima import KERNELS
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.builders import full_program
 from pyomo_dc.dc.smoothing import Smoothing

@@ -88,7 +88,7 @@ class BigM:
         ranges, variables = self.guards.at_rest, self._variables
         wanted = {j: (weight < 0, weight > 0) for j, weight in excess.linear.items()}
         if math.isinf(ranges.of(excess.nonlinear_part()).upper):
-            wanted |= dict.fromkeys(sorted(ranges.graph.nonlinear_variables([excess])), (True, True))
+            wanted |= dict.fromkeys(sorted(ranges.graph.nonlinear_variables([excess]).tolist()), (True, True))
         for j, (lower, upper) in wanted.items():
             if j < len(variables) and not is_a_helper(variables[j]):
                 if lower and math.isinf(ranges.variable(j).lower):
@@ -111,5 +111,5 @@ def _typical_ranges(compiled: CompiledModel, rows: Sequence[Row]) -> Ranges:
     scales = estimate_scales(
         replace(problem, rows=problem.rows.followed_by(stacked(rows, problem.size))), compiled.start
     )
-    ends = (np.clip(scales.origin + side * scales.magnitude, *problem.box) for side in (-1, 1))
-    return Ranges(problem.graph, *ends)
+    lower, upper = (np.clip(scales.origin + side * scales.magnitude, *problem.box) for side in (-1, 1))
+    return Ranges(problem.graph, lower, upper)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Hashable
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.graph import Node
 from pyomo_dc.algebra.interval import Interval
+from pyomo_dc.algebra.node import Node
+from pyomo_dc.algebra.operators.univariate import Univariate
 from pyomo_dc.algebra.problem import Extension
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.algebra.univariate import Univariate
 from pyomo_dc.compile.choices import Conditions, Definition
 from pyomo_dc.compile.rows import Row
 from pyomo_dc.compile.statements import Statement
@@ -39,7 +39,7 @@ class Guards:
 
     def narrow(self, j: int, bounds: Interval) -> None:
         for ranges in (self.ranges, self.at_rest):
-            ranges.narrow_variable(j, bounds)
+            ranges.variables[j] = bounds
 
     def guarded(self, form: Form, conditions: Conditions, component: object) -> Form:
         graph = self.ranges.graph
@@ -55,7 +55,7 @@ class Guards:
                 bounds = Interval.spanning(reach.lower, reach.upper, rest)
                 t = self.add_variable(bounds, "branch", is_on, argument, Form(rest), rest=rest)
                 self.new_rows.append(Row(Statement(component), t - argument, conditions, 0.0, 0.0))
-                self.edges += (Side(depth, conditions) for depth in node.depths_in_a_closed_domain())
+                self.edges += (Side((argument - end) * sign, conditions) for end, sign in function.edges)
                 self._known[key] = graph.apply(node.op, [t], node.parameter)
             return self._known[key]
 

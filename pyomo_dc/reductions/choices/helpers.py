@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ def _value(op: str, args: list[tuple[float, float]]) -> float:
 
 def nearest_to_zero(form: Form, integer: Mask) -> Interval | None:
     """The form's greatest negative value and its least other, if it takes only separate values."""
-    if form.nodes or not all(integer[j] for j in form.variables()):
+    if form.nodes or not all(integer[j] for j in chain(form.linear, *form.quadratic)):
         return None
     weights = list(map(abs, form.coefficients()))
     least = min(weights)

@@ -14,7 +14,6 @@ from pyomo_dc.algebra.ranges import Ranges
 from pyomo_dc.compile.choices import Conditions
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.rows import Row, stacked
-from pyomo_dc.reductions.bounds import MOST_INVERTED_TERMS
 from pyomo_dc.runtime.clock import Clock
 
 _ROUNDS, _WORTH_ANOTHER = (
@@ -74,13 +73,13 @@ class Hulls:
         rows = stacked(self._rows[disjunct], self._problem.size)
         if (ranges := contract(replace(self._problem, rows=rows, lower=box[0], upper=box[1]))) is None:
             return None
-        if self._problem.graph.has_a_domain(rows.nonlinear.values()):
+        if self._problem.graph.has_a_domain(rows.terms):
             self._inside[disjunct] = ranges
         return self._within_the_disjunctions(disjunct, ranges.box)
 
     def _lacks_a_bound(self, disjunct: int, box: Box) -> bool:
         bodies = [row.body for row in self._rows[disjunct]]
-        used = list(self._problem.graph.nonlinear_variables(bodies).union(*(body.linear for body in bodies)))
+        used = self._problem.graph.variables(bodies)
         nested = (child for children in self._children[disjunct] for child in children)
         is_open = np.isinf(box[0][used]) | np.isinf(box[1][used])
         return bool(is_open.any()) or any(self._lacks_a_bound(child, box) for child in nested)
@@ -93,4 +92,4 @@ def _the_binary(conditions: Conditions) -> int | None:
 
 
 def _contracted(problem: Problem) -> Ranges:
-    return contract(problem, most_terms=MOST_INVERTED_TERMS) or problem.ranges()
+    return contract(problem) or problem.ranges()

@@ -9,6 +9,7 @@ from pyomo_dc.algebra.arrays import Vector, row_items
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import ROUNDING, Interval
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.rebuilding import Replacements
 from pyomo_dc.reductions.substitution import Substitution, solved_for, substituted
 
 _RATIOS = (1e-2, 1e2)  # beyond these, one variable's tolerance is too coarse for the other
@@ -45,7 +46,8 @@ class Aliases(Substitution):
         if self.definitions:
             rows = rows.select(np.flatnonzero(stays))
             problem = substituted(
-                replace(problem, rows=rows, lower=self._lower, upper=self._upper), self.definitions
+                replace(problem, rows=rows, lower=self._lower, upper=self._upper),
+                Replacements.by_variable(self.definitions),
             )
             for x, definition in self.definitions.items():
                 ((y, ratio),) = definition.linear.items()

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector, dense, entry_rows
-from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.algebra.rebuilding import Replacements
 from pyomo_dc.reductions.reduction import Reduction
 from pyomo_dc.reductions.substitution import substituted
 
@@ -26,7 +27,7 @@ class FixedVariables(Reduction):
         is_used = is_nonlinear | problem.mask({*problem.objective.linear})
         is_used[problem.rows.matrix.indices] = True
         if len(fixed := np.flatnonzero(is_used & (lower == upper))):
-            values = dict(zip(fixed.tolist(), map(Form, lower[fixed].tolist()), strict=True))
+            values = Replacements(fixed, Forms.of_numbers(lower[fixed]))
             self.problem = substituted(replace(problem, lower=lower, upper=upper), values)
 
     def forward(self, x: Vector) -> Vector:

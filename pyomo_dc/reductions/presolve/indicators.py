@@ -3,12 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import row_items
+from pyomo_dc.algebra.arrays import Mask, row_items
 from pyomo_dc.algebra.form import Form
+from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import TOLERANCE, Extension, Problem
 from pyomo_dc.algebra.ranges import Ranges
@@ -41,8 +43,8 @@ class IndicatorRows(Reduction):
             return
         self._switches, ranges = _switches(problem), problem.ranges()
         extension, stays = Extension(problem), np.ones(len(rows), dtype=bool)
-        for i, terms in rows.nonlinear.items():
-            if not (common := self._common_switches(terms)):
+        for i in np.flatnonzero(self._may_be_switched()).tolist():
+            if not (common := self._common_switches(rows.terms[i])):
                 continue
             cases = self._linear_cases(rows.body(i), min(common))
             implied = [
@@ -53,6 +55,26 @@ class IndicatorRows(Reduction):
             stays[i] = len(cases) == 1 or not all(implied)
         if extension.row_count or not stays.all():
             self.problem = extension.build(rows=rows.select(np.flatnonzero(stays)))
+
+    def _may_be_switched(self) -> Mask:
+        """The rows in which each term depends on a variable that has a switch."""
+        problem, terms = self.original, self.original.rows.terms
+        has_a_switch = problem.mask(self._switches.keys())
+
+        def in_products_or_linear(forms: Forms) -> Mask:
+            found = ~forms.is_node
+            found[found] = has_a_switch[forms.first[found]]
+            return found | (forms.is_product & has_a_switch[np.maximum(forms.second, 0)])
+
+        of_nodes = problem.subgraph.marked(
+            lambda batch: batch.in_any_slot(batch.args.any(in_products_or_linear(batch.args))),
+            upwards=True,
+        )
+        return (
+            problem.rows.is_nonlinear
+            & ~terms.any(~terms.is_node & ~in_products_or_linear(terms))
+            & ~terms.has_any(~of_nodes)
+        )
 
     def _common_switches(self, terms: Form) -> set[_Switch]:
         graph, common = self.original.graph, None
@@ -96,7 +118,9 @@ def _factors(graph: Graph, k: int) -> list[int]:
         return []
     terms = [arg for arg in args if arg.size == 1 and not arg.constant]
     return [
-        j for term in terms for j in (*term.variables(), *(j for k in term.nodes for j in _factors(graph, k)))
+        j
+        for term in terms
+        for j in (*chain(term.linear, *term.quadratic), *(j for k in term.nodes for j in _factors(graph, k)))
     ]
 
 

@@ -157,13 +157,10 @@ def integer_model(problem: Problem) -> IntegerModel | None:
     on_continuous = csr_array(linear.matrix[:, continuous])
     defining = np.flatnonzero((np.diff(on_continuous.indptr) == 1) & (linear.lower == linear.upper))
     defined, first = np.unique(on_continuous[defining].indices, return_index=True)
-    in_nonlinear_rows = problem.graph.nonlinear_variables(list(problem.rows.nonlinear.values()))
-    in_nonlinear_rows |= set(problem.rows.matrix[problem.rows.is_nonlinear].indices.tolist())
-    if (
-        not len(columns)
-        or len(defined) < len(continuous)
-        or not in_nonlinear_rows.isdisjoint(continuous.tolist())
-    ):
+    in_nonlinear_rows = problem.graph.variables(
+        problem.rows.bodies.select(np.flatnonzero(problem.rows.is_nonlinear))
+    )
+    if not len(columns) or len(defined) < len(continuous) or problem.continuous[in_nonlinear_rows].any():
         return None
 
     defining = defining[first]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, sum_by
+from pyomo_dc.algebra.arrays import Indices, Vector, entry_rows, places_among, sum_by
 from pyomo_dc.algebra.problem import Cuts
 from pyomo_dc.search.local.model import ROUNDING, IntegerModel
 from pyomo_dc.search.local.nonlinear import DIRECTIONS, PROHIBITIVE, NonlinearPart
@@ -101,8 +101,10 @@ class NonlinearViolations(Violations):
         self._model, self._values = model, nonlinear.row_values
         self._entries = np.flatnonzero(np.isin(pattern.columns, nonlinear.columns))
         self._row, column = pattern.rows[self._entries], pattern.columns[self._entries]
-        places = zip(self._row.tolist(), column.tolist(), strict=True)
-        self._squares = np.array([rows.nonlinear[i].quadratic.get((j, j), 0.0) for i, j in places])
+        squares = rows.terms.only(rows.terms.first == rows.terms.second)
+        width = rows.matrix.shape[1]
+        places = places_among(squares.owners * width + squares.first, self._row * width + column)
+        self._squares = np.append(squares.weights, 0.0)[places]
         self._column = np.searchsorted(nonlinear.columns, column)
         self._slots = (self._column + np.array([[0], [model.size]])).ravel()
         self._unit = 1 / nonlinear.row_units

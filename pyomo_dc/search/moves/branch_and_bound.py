@@ -175,7 +175,7 @@ class SpatialBranchAndBound(BranchAndBound):
     @cached_property
     def _is_small(self) -> bool:
         problem = self.context.problem
-        operations = work_of(problem.graph, problem.nonlinear_forms).operations
+        operations = work_of(problem.graph, problem.terms).operations
         return bool(problem.free.sum() <= self._SMALL) and operations <= LIGHT_OPERATIONS
 
     @cached_property

@@ -29,14 +29,15 @@ class Cover(Move):
     def suits(self) -> bool:
         """There is a product, and so a factor to leave free."""
         problem = self.context.problem
-        forms = problem.nonlinear_forms
-        if self.context.structure.is_convex or sum(form.size for form in forms) > _MOST_TERMS:
+        terms = problem.terms
+        if self.context.structure.is_convex or len(terms.weights) > _MOST_TERMS:
             return False
-        products = (
-            problem.graph[k] for form in forms for k in form.nodes if problem.graph[k].op == "product"
+        has_an_affine_factor = problem.subgraph.marked(
+            lambda batch: batch.kind.op == "product" and batch.in_any_slot(batch.args.are_affine)
         )
-        return any(i != j for form in forms for i, j in form.quadratic) or any(
-            arg.is_affine for product in products for arg in product.args
+        return bool(
+            (terms.is_product & (terms.first != terms.second)).any()
+            or has_an_affine_factor[terms.nodes].any()
         )
 
     def is_ready(self) -> bool:
@@ -101,14 +102,14 @@ class Cover(Move):
 
     def _terms(self) -> list[list[set[int]]]:
         """Each nonconvex term as its factors' variables. It is linear once all factors but one are fixed."""
-        graph, forms = self.context.problem.graph, self.context.problem.nonlinear_forms
+        graph, forms = self.context.problem.graph, self.context.problem.terms
         linearised = self.context.solvers.light.program.linearised
 
         def variables(form: Form) -> set[int]:
-            return set(form.linear) | graph.nonlinear_variables([form])
+            return set(form.linear if form.is_affine else graph.variables([form]).tolist())
 
-        terms = [[{i}, {j}] for i, j in {pair for form in forms for pair in form.quadratic}]
-        for node in (graph[k] for k in {k for form in forms for k in form.nodes}):
+        terms = [[{i}, {j}] for i, j in set(forms.products)]
+        for node in (graph[k] for k in set(forms.nodes.tolist())):
             factors = [arg for arg in node.args if node.op == "product" and arg.is_affine]
             others = [arg for arg in node.args if node.op != "product" or not arg.is_affine]
             # A repeated entry can never be the one factor left free.

@@ -36,20 +36,20 @@ def _softened(level: float) -> Choice:
         if not layer.is_piecewise_linear:
             return layer.slopes(args)
         mu = level * _margin(layer, args)
-        if layer.node.op == "sum_largest":
+        if layer.kind.op == "sum_largest":
             return scipy.special.expit((args - _threshold(layer, args)) / mu)
-        return np.tanh(args / mu) if layer.node.op == "abs" else scipy.special.softmax(args / mu, axis=0)
+        return np.tanh(args / mu) if layer.kind.op == "abs" else scipy.special.softmax(args / mu, axis=0)
 
     return choice
 
 
 def _margin(layer: Layer, args: Vector) -> float:
     """How far a piece typically is from changing sides."""
-    gaps = np.abs(args if layer.node.op == "abs" else args - _threshold(layer, args))
-    gaps = gaps.min(axis=0) if layer.node.op == "max" else gaps
+    gaps = np.abs(args if layer.kind.op == "abs" else args - _threshold(layer, args))
+    gaps = gaps.min(axis=0) if layer.kind.op == "max" else gaps
     return float(np.median(gaps) or gaps.mean() or 1.0)
 
 
 def _threshold(layer: Layer, args: Vector) -> Vector:
     """Midway between the last piece that counts and the first that does not."""
-    return np.sort(args, axis=0)[-layer.top - 1 :][:2].mean(axis=0)
+    return np.sort(args, axis=0)[-(int(layer.kind.parameter) or 1) - 1 :][:2].mean(axis=0)

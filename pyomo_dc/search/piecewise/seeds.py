@@ -7,7 +7,7 @@ or fits a regression to as few samples as it takes.
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, sum_by, widen
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, spans, sum_by, widen
 from pyomo_dc.algebra.layers import Layer
 from pyomo_dc.algebra.tape import Tape
 
@@ -75,8 +75,8 @@ class Seeds:
         )
         count = min(-(-width // (starts[members[0] + 1] - starts[members[0]])), len(members))
         chosen = members[np.argpartition(rng.exponential(size=len(members)) / odds, count - 1)[:count]]
-        leaves = self._leaves.indices[_spans(starts, chosen)]
-        entries = _spans(self._matrix.indptr, leaves)
+        leaves = self._leaves.indices[spans(starts, chosen)[0]]
+        entries = spans(self._matrix.indptr, leaves)[0]
         variables, columns = np.unique(self._matrix.indices[entries], return_inverse=True)
         matrix = np.zeros((len(leaves), len(variables)))
         rows = np.repeat(
@@ -111,10 +111,5 @@ def seeds_of(tape: Tape, kept: Vector) -> Seeds | None:
 
 
 def _has_leaves(layer: Layer, width: int) -> bool:
-    vanishes = layer.node.op == "abs" or (layer.node.op == "power" and layer.node.parameter > 0)
+    vanishes = layer.kind.op == "abs" or (layer.kind.op == "power" and layer.kind.parameter > 0)
     return vanishes and bool((layer.matrix.indices < width).all() and np.diff(layer.matrix.indptr).all())
-
-
-def _spans(starts: Indices, rows: Indices) -> Indices:
-    """The places of some rows' entries. Indexing a sparse matrix costs more than a whole step."""
-    return np.concatenate([np.arange(starts[i], starts[i + 1]) for i in rows.tolist()])

@@ -29,7 +29,7 @@ def tight_rows(problem: Problem, x: Vector) -> Cuts:
 def has_a_smooth_model(problem: Problem, form: Form) -> bool:
     """And one that is quick to build."""
     graph, work = problem.graph, work_of(problem.graph, [form])
-    return not any(graph[k].has_kink for k in graph.reachable([form])) and (
+    return not graph.subgraph([form]).has(lambda kind: kind.has_kink) and (
         work.suits_a_tape or not work.is_heavy
     )
 

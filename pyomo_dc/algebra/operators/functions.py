@@ -1,15 +1,17 @@
-"""The table of functions of one variable: their domains, ranges, derivatives, inverses and formulas."""
+"""The functions of one variable: their domains, ranges, derivatives, inverses and formulas."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 import scipy  # which loads scipy.special on first use
 
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import EPSILON, INF, NONNEGATIVE, REALS, Interval
-from pyomo_dc.algebra.univariate import Enclosure, Library, Preimage, ScipWriter, Term, Univariate
+from pyomo_dc.algebra.intervals import Intervals
+from pyomo_dc.algebra.operators.operator import Library, ScipWriter, Term
+from pyomo_dc.algebra.operators.univariate import Enclosure, OnNumbers, Preimage, Univariate, of_either_sign
 
 _LARGEST_EXPONENT = 16.0  # beside a larger exponential, solvers' tolerances swallow the other terms
 _UNIT = Interval(-1.0, 1.0)
@@ -17,73 +19,64 @@ _UNIT = Interval(-1.0, 1.0)
 # Enclosures
 
 
-def _monotone(function: Callable[[float], float]) -> Enclosure:
-    def image(t: Interval) -> Interval:
-        with np.errstate(all="ignore"):
-            return t.image(function)
-
-    return image
+def _monotone(function: OnNumbers) -> Enclosure:
+    return lambda t: t.image(function)
 
 
-def _reaches(t: Interval, phase: float, period: float) -> bool:
+def _reaches(t: Intervals, phase: float, period: float) -> Mask:
     """Whether t holds phase + k·period for some integer k."""
-    if not t.upper - t.lower < period:
-        return True
-    return phase + period * math.ceil((t.lower - phase) / period) <= t.upper
+    return ~(t.upper - t.lower < period) | (phase + period * np.ceil((t.lower - phase) / period) <= t.upper)
 
 
-def _wave(function: Callable[[float], float], crest: float) -> Enclosure:
-    def image(t: Interval) -> Interval:
-        extremes = [y for y, phase in ((1.0, crest), (-1.0, crest + math.pi)) if _reaches(t, phase, math.tau)]
-        if len(extremes) == 2:
-            return _UNIT
-        return Interval.spanning(*extremes, at(t.lower), at(t.upper))
+def _wave(function: OnNumbers, crest: float) -> Enclosure:
+    def image(t: Intervals) -> Intervals:
+        ends = t.image(at)
+        lower = np.where(_reaches(t, crest + math.pi, math.tau), -1.0, ends.lower)
+        return Intervals(lower, np.where(_reaches(t, crest, math.tau), 1.0, ends.upper))
 
-    def at(t: float) -> float:
+    def at(t: Vector) -> Vector:
         """sin(π) is 1e-16 in floating point, which would hide a sign."""
-        return 0.0 if abs(value := function(t)) < EPSILON * abs(t) else value
+        return np.where(np.abs(value := function(t)) < EPSILON * np.abs(t), 0.0, value)
 
     return image
 
 
-def _tan(t: Interval) -> Interval:
-    return REALS if _has_tan_pole(t) else t.image(math.tan)
+def _tan(t: Intervals) -> Intervals:
+    return _unless_at_a_tan_pole(t, t.image(np.tan))
 
 
-def _has_tan_pole(t: Interval) -> bool:
-    return _reaches(t, math.pi / 2, math.pi)
+def _unless_at_a_tan_pole(t: Intervals, values: Intervals) -> Intervals:
+    return Intervals.where(_reaches(t, math.pi / 2, math.pi), REALS, values)
 
 
-def _cosh(t: Interval) -> Interval:
-    return _monotone(np.cosh)(abs(t))
+def _cosh(t: Intervals) -> Intervals:
+    return abs(t).image(np.cosh)
 
 
-def _xlogx(t: Interval) -> Interval:
-    places = t.lower, t.upper, min(max(1 / math.e, t.lower), t.upper)
-    return Interval.spanning(*(place * math.log(place) if place else 0.0 for place in places))
+def _valley(function: OnNumbers, bottom: float) -> Enclosure:
+    """For a function that falls until `bottom`, and then rises."""
+
+    def image(t: Intervals) -> Intervals:
+        lowest = np.clip(bottom, t.lower, t.upper)
+        return Intervals(Intervals(lowest, lowest).image(function).lower, t.image(function).upper)
+
+    return image
 
 
-def _inverse(function: Callable[[float], float], values: Interval = REALS) -> Preimage:
+def _inverse(function: OnNumbers, values: Interval = REALS) -> Preimage:
     """For a monotone function that takes these `values`."""
-    return lambda value, t: _monotone(function)(value.clipped(values))
+    return lambda value, t: value.clipped(values).image(function)
 
 
-def _of_either_sign(size: Interval, t: Interval) -> Interval:
-    """The part of t with a magnitude in `size`."""
-    if t.lower > -size.lower or t.sign > 0:
-        return size
-    return -size if t.upper < size.lower or t.sign < 0 else Interval(-size.upper, size.upper)
-
-
-def _expit(t: float) -> float:
+def _expit(t: Vector) -> Vector:
     return scipy.special.expit(t)
 
 
-def _sigmoid_slope(t: Interval) -> Interval:
-    return _monotone(lambda size: _expit(size) * _expit(-size))(abs(t))
+def _sigmoid_slope(t: Intervals) -> Intervals:
+    return abs(t).image(lambda size: _expit(size) * _expit(-size))
 
 
-def _erf_slope(t: Interval) -> Interval:
+def _erf_slope(t: Intervals) -> Intervals:
     return 2 / math.sqrt(math.pi) * _exp(-(t**2))
 
 
@@ -93,14 +86,8 @@ def log_gamma(t: float) -> float:
     return math.lgamma(t)
 
 
-def _lgamma(t: Interval) -> Interval:
-    lowest = min(max(_LEAST_GAMMA_AT, t.lower), t.upper)
-    return Interval(_gammaln(Interval(lowest, lowest)).lower, _gammaln(t).upper)
-
-
 _LEAST_GAMMA_AT = 1.4616321449683623
-_gammaln = _monotone(lambda t: scipy.special.gammaln(abs(t)))  # on each side of that point
-_sin, _cos = _wave(math.sin, math.pi / 2), _wave(math.cos, 0.0)
+_sin, _cos = _wave(np.sin, math.pi / 2), _wave(np.cos, 0.0)
 _exp, _sinh, _tanh = map(_monotone, (np.exp, np.sinh, np.tanh))
 _sigmoid = _monotone(_expit)
 _RIGHT_ANGLES = Interval(-math.pi / 2, math.pi / 2)
@@ -182,20 +169,22 @@ def _stirling(f: Library, t: Term) -> Term:
     return z * f.log(z) - 0.5 * f.log(z) - z + math.log(math.tau) / 2 + series - steps
 
 
-UNIVARIATES = {
-    "exp": Univariate(_exp, _exp, _exp, _inverse(np.log, NONNEGATIVE)),
-    "log": Univariate(
-        _monotone(np.log), lambda t: t**-1, lambda t: -(t**-2), _inverse(np.exp), NONNEGATIVE, True
+_FUNCTIONS = [
+    Univariate("exp", _exp, _exp, _exp, _inverse(np.log, NONNEGATIVE), on_numbers=(np.exp, np.exp, np.exp)),
+    Univariate(
+        "log", _monotone(np.log), lambda t: t**-1, lambda t: -(t**-2), _inverse(np.exp), NONNEGATIVE, True
     ),
-    "sin": Univariate(_sin, _cos, lambda t: -_sin(t)),
-    "cos": Univariate(_cos, lambda t: -_sin(t), lambda t: -_cos(t)),
-    "tan": Univariate(
+    Univariate("sin", _sin, _cos, lambda t: -_sin(t)),
+    Univariate("cos", _cos, lambda t: -_sin(t), lambda t: -_cos(t)),
+    Univariate(
+        "tan",
         _tan,
-        lambda t: REALS if _has_tan_pole(t) else 1 + _tan(t) ** 2,
+        lambda t: _unless_at_a_tan_pole(t, 1 + _tan(t) ** 2),
         lambda t: 2 * _tan(t) * (1 + _tan(t) ** 2),
         formula=lambda f, t: f.sin(t) / f.cos(t),
     ),
-    "asin": Univariate(
+    Univariate(
+        "asin",
         _monotone(np.arcsin),
         lambda t: (1 - t**2) ** -0.5,
         lambda t: t * (1 - t**2) ** -1.5,
@@ -203,31 +192,40 @@ UNIVARIATES = {
         _UNIT,
         for_scip=partial(_angle_for_scip, "asin"),
     ),
-    "atan": Univariate(
+    Univariate(
+        "atan",
         _monotone(np.arctan),
         lambda t: (1 + t**2) ** -1,
         lambda t: (-2 * t * (1 + t**2) ** -2).clipped(_UNIT),
         lambda value, t: _tan(value),
         for_scip=partial(_angle_for_scip, "atan"),
     ),
-    "sinh": Univariate(
-        _sinh, _cosh, _sinh, _inverse(np.arcsinh), formula=lambda f, t: 0.5 * f.exp(t) - 0.5 * f.exp(-t)
+    Univariate(
+        "sinh",
+        _sinh,
+        _cosh,
+        _sinh,
+        _inverse(np.arcsinh),
+        formula=lambda f, t: 0.5 * f.exp(t) - 0.5 * f.exp(-t),
     ),
-    "cosh": Univariate(
+    Univariate(
+        "cosh",
         _cosh,
         _sinh,
         _cosh,
-        lambda value, t: _of_either_sign(_inverse(np.arccosh, _FROM_ONE)(value, t), t),
+        lambda value, t: of_either_sign(_inverse(np.arccosh, _FROM_ONE)(value, t), t),
         formula=lambda f, t: 0.5 * f.exp(t) + 0.5 * f.exp(-t),
     ),
-    "tanh": Univariate(
+    Univariate(
+        "tanh",
         _tanh,
         lambda t: 1 - _tanh(t) ** 2,
         lambda t: -2 * _tanh(t) * (1 - _tanh(t) ** 2),
         _inverse(np.arctanh, _UNIT),
         for_scip=lambda scip, u: 2 * _sigmoid_for_scip(scip, 2 * u) - 1,
     ),
-    "asinh": Univariate(
+    Univariate(
+        "asinh",
         _monotone(np.arcsinh),
         lambda t: (1 + t**2) ** -0.5,
         lambda t: (-t * (1 + t**2) ** -1.5).clipped(_UNIT),
@@ -235,7 +233,8 @@ UNIVARIATES = {
         formula=lambda f, t: f.log(t + f.sqrt(t**2 + 1)),
         for_scip=_asinh_for_scip,
     ),
-    "acosh": Univariate(
+    Univariate(
+        "acosh",
         _monotone(np.arccosh),
         lambda t: (t**2 - 1) ** -0.5,
         lambda t: -t * (t**2 - 1) ** -1.5,
@@ -243,7 +242,8 @@ UNIVARIATES = {
         _FROM_ONE,
         formula=lambda f, t: f.log(t + f.sqrt(t**2 - 1)),
     ),
-    "atanh": Univariate(
+    Univariate(
+        "atanh",
         _monotone(np.arctanh),
         lambda t: (1 - t**2) ** -1,
         lambda t: 2 * t * (1 - t**2) ** -2,
@@ -252,25 +252,32 @@ UNIVARIATES = {
         True,
         formula=lambda f, t: 0.5 * f.log(1 + t) - 0.5 * f.log(1 - t),
     ),
-    "abs": Univariate(
+    Univariate(
+        "abs",
         abs,
-        lambda t: Interval(t.sign, t.sign) if t.sign else _UNIT,
-        lambda t: NONNEGATIVE,
-        lambda value, t: _of_either_sign(value.clipped(NONNEGATIVE), t),
+        lambda t: Intervals(np.where(t.sign > 0, 1.0, -1.0), np.where(t.sign < 0, -1.0, 1.0)),
+        lambda t: t.like(NONNEGATIVE),
+        lambda value, t: of_either_sign(value.clipped(NONNEGATIVE), t),
         formula=lambda f, t: abs(t),
         for_casadi=lambda casadi, t: casadi.fabs(t),
+        on_numbers=(np.abs, np.sign, np.zeros_like),
+        grows_as=np.abs,
+        is_piecewise_linear=True,
     ),
     # t·log t, and zero at zero
-    "xlogx": Univariate(
-        _xlogx,
+    Univariate(
+        "xlogx",
+        _valley(lambda t: np.where(t, t * np.log(t), 0.0), 1 / math.e),
         lambda t: _monotone(np.log)(t) + 1,
         lambda t: t**-1,
         domain=NONNEGATIVE,
         formula=lambda f, t: t * f.log(t + 1e-100),  # so that both derivatives are finite at zero
         for_scip=_xlogx_for_scip,
+        grows_as=np.abs,
     ),
     # 1/(1 + e⁻ᵗ) and log(1 + eᵗ)
-    "sigmoid": Univariate(
+    Univariate(
+        "sigmoid",
         _sigmoid,
         _sigmoid_slope,
         lambda t: -_tanh(0.5 * t) * _sigmoid_slope(t),
@@ -281,7 +288,8 @@ UNIVARIATES = {
         # It is convex or concave there, so t has one sign.
         for_a_pyomo_solver=lambda f, t, reach: f.exp(t) / (1 + f.exp(t)) if reach.upper <= 0 else None,
     ),
-    "log1pexp": Univariate(
+    Univariate(
+        "log1pexp",
         _monotone(lambda t: np.logaddexp(0, t)),
         _sigmoid,
         _sigmoid_slope,
@@ -291,8 +299,9 @@ UNIVARIATES = {
         for_scip=_log1pexp_for_scip,
         for_a_pyomo_solver=_log1pexp_for_a_pyomo_solver,
     ),
-    "erf": Univariate(
-        _monotone(math.erf),
+    Univariate(
+        "erf",
+        _monotone(lambda t: scipy.special.erf(t)),
         _erf_slope,
         lambda t: (-2 * t * _erf_slope(t)).clipped(_UNIT),
         _inverse(lambda value: scipy.special.erfinv(value), _UNIT),
@@ -300,35 +309,16 @@ UNIVARIATES = {
         for_scip=_erf_for_scip,
         of_a_number=math.erf,
     ),
-    "lgamma": Univariate(
-        _lgamma,
+    Univariate(
+        "lgamma",
+        _valley(lambda t: scipy.special.gammaln(abs(t)), _LEAST_GAMMA_AT),
         _monotone(lambda t: scipy.special.digamma(abs(t))),
-        lambda t: Interval((t**-1).lower, (t**-1 + t**-2).upper),
+        lambda t: Intervals((t**-1).lower, (t**-1 + t**-2).upper),
         domain=NONNEGATIVE,
         open_domain=True,
         formula=_stirling,
         for_scip=lambda scip, u: _stirling(scip.library, scip.named(u)),
         of_a_number=log_gamma,
     ),
-}
-
-
-@lru_cache(maxsize=256)
-def power(p: float) -> Univariate:
-    """tᵖ. A negative whole power is defined on both sides of its pole, where nothing is enclosed."""
-
-    def derivative(factor: float, exponent: float) -> Enclosure:
-        return lambda t: REALS if p < 0 and not t.sign else factor * t**exponent
-
-    def roots(value: Interval) -> Interval:
-        return value.clipped(NONNEGATIVE) ** (1 / p)
-
-    def preimage(value: Interval, t: Interval) -> Interval:
-        if p % 2 != 1:
-            return _of_either_sign(roots(value), t)
-        if side := t.sign or value.sign:
-            return side * roots(side * value)
-        return REALS if p < 0 else Interval(-roots(-value).upper, roots(value).upper)
-
-    slopes = derivative(p, p - 1), derivative(p * (p - 1), p - 2)
-    return Univariate(lambda t: t**p, *slopes, preimage, NONNEGATIVE if p % 1 else REALS, p < 0)
+]
+UNIVARIATES = {function.name: function for function in _FUNCTIONS}
