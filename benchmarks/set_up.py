@@ -19,6 +19,7 @@ from pyomo_dc.backends.plain_ipopt import PlainIpopt
 from pyomo_dc.errors import DCError
 
 SMALL_SOLVES = 200
+REPEATS, LARGE = 3, 500_000  # the least of so many times counts, below so many variables
 
 
 def power_flow(variables):
@@ -105,8 +106,11 @@ def set_up_figures(build, size):
     until_ipopt_starts(equilibrium())  # so that loading the solvers does not count
     model = build(size)
     with tempfile.TemporaryDirectory() as folder:
-        writing = seconds_of(lambda: model.write(f"{folder}/model.nl"))
-    ours, peak = until_ipopt_starts(model), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
+        pairs = [
+            (until_ipopt_starts(model), seconds_of(lambda: model.write(f"{folder}/model.nl")))
+            for _ in range(REPEATS if size < LARGE else 1)
+        ]
+    (ours, writing), peak = np.min(pairs, axis=0), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
     return f"{ours:.2f} | {writing:.2f} | {ours / writing:.1f} | {peak:.0f}"
 
 

@@ -35,12 +35,16 @@ class Columns:
         places = places_among(self._pairs, self._keys(products))
         return np.where(places < 0, -1, self.width + places)
 
-    def matrix(self, forms: Forms, width: int) -> csr_array:
-        """The forms' weights on the first columns."""
+    def of_terms(self, forms: Forms) -> Indices:
         columns = forms.first.astype(np.int32)
         columns[forms.is_node] = self.of_nodes(forms.nodes)
         if forms.is_product.any():
             columns[forms.is_product] = self.of_products(forms.products)
+        return columns
+
+    def matrix(self, forms: Forms, width: int) -> csr_array:
+        """The forms' weights on the first columns."""
+        columns = self.of_terms(forms)
         matrix = csr_array(
             (forms.weights.copy(), columns, forms.starts.astype(np.int32)), (len(forms), width)
         )

@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
+from struct import Struct
 from typing import TypeVar
 
 from pyomo_dc.algebra.arrays import Vector
@@ -13,6 +14,8 @@ from pyomo_dc.algebra.products import Pair, Products
 Key = TypeVar("Key")
 
 NODE, LINEAR = -2, -1  # stand in the place of a second variable, in a term that is no product
+
+_pack_one_term = Struct("4d").pack
 
 _MOST_CANCELLATION = 1e3  # a product of two such forms still has ten digits
 
@@ -31,11 +34,22 @@ class Form:
 
     @staticmethod
     def variable(index: int) -> "Form":
-        return Form(0.0, {index: 1.0})
+        return Form(0.0, {index: 1.0}, {}, {})
 
     @staticmethod
     def node(index: int, weight: float = 1.0) -> "Form":
-        return Form(nodes={index: weight})
+        return Form(0.0, {}, {}, {index: weight})
+
+    @staticmethod
+    def of_key(key: bytes) -> "Form":
+        constant, *numbers = array("d", key)
+        form = Form(constant, {}, quadratic := dict[Pair, float](), {})
+        for second, first, weight in zip(numbers[0::3], numbers[1::3], numbers[2::3], strict=True):
+            if second >= 0:
+                quadratic[int(first), int(second)] = weight
+            else:
+                (form.nodes if second == NODE else form.linear)[int(first)] = weight
+        return form
 
     @staticmethod
     def total(forms: Iterable["Form"]) -> "Form":
@@ -71,7 +85,11 @@ class Form:
 
     def key(self) -> bytes:
         """Bytes that are equal for equal forms, and the same as in `Forms.keys`."""
-        numbers, nodes, linear = [self.constant + 0.0], self.nodes, self.linear
+        nodes, linear = self.nodes, self.linear
+        if len(nodes) + len(linear) == 1 and not self.quadratic:  # as most arguments are
+            for first, weight in (nodes or linear).items():
+                return _pack_one_term(self.constant + 0.0, NODE if nodes else LINEAR, first, weight)
+        numbers = [self.constant + 0.0]
         for k in sorted(nodes) if len(nodes) > 1 else nodes:
             numbers += NODE, k, nodes[k]
         for j in sorted(linear) if len(linear) > 1 else linear:

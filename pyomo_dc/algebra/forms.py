@@ -64,6 +64,14 @@ class Forms:
         return Forms(constants, starts, first[kept], second[kept], weights)
 
     @staticmethod
+    def of_keys(keys: Sequence[bytes]) -> "Forms":
+        numbers = np.frombuffer(b"".join(keys))
+        heads = starts_of(np.fromiter(map(len, keys), int, len(keys)) // numbers.itemsize)
+        second, first, weights = np.delete(numbers, heads[:-1]).reshape(-1, 3).T
+        starts = (heads - np.arange(len(heads))) // 3
+        return Forms(numbers[heads[:-1]], starts, first.astype(int), second.astype(int), weights) * 1.0
+
+    @staticmethod
     def of_numbers(constants: Vector) -> "Forms":
         return Forms(constants, np.zeros(len(constants) + 1, int), _NO_INDICES, _NO_INDICES, _NO_WEIGHTS)
 

@@ -11,8 +11,10 @@ from pyomo_dc.algebra.arrays import Indices, Vector, distinct
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.node import Node
-from pyomo_dc.algebra.node_table import NodeTable
+from pyomo_dc.algebra.node_table import Entry, NodeTable
+from pyomo_dc.algebra.operators import NAMES
 from pyomo_dc.algebra.subgraph import Subgraph
+from pyomo_dc.errors import ModelError
 
 # Longer products stay factored, so that a model's size stays linear in its text.
 _MOST_EXPANDED_TERMS = 10_000
@@ -26,12 +28,12 @@ class Graph:
     `widths` say how little variables may vary, where that is below one, and so which products stay factored.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, deepest: float = math.inf) -> None:
+        self.deepest = deepest  # that nodes may be nested
         self.widths: dict[int, float] = {}
         self._table, self._stored = NodeTable(), 0
         # Nodes that come one at a time wait here, and enter the table together.
-        self._waiting: list[Node] = []
-        self._waiting_depths: list[int] = []
+        self._waiting: list[Entry] = []
         self._places: dict[Hashable, int] = {}
         self._read: dict[int, Node] = {}
         self._subgraphs: dict[bytes, Subgraph] = {}
@@ -40,10 +42,12 @@ class Graph:
         return self._stored + len(self._waiting)
 
     def __getitem__(self, k: int) -> Node:
-        if k >= self._stored:
-            return self._waiting[k - self._stored]
         if (node := self._read.get(k)) is None:
-            node = self._read[k] = self._table[k]
+            if k < self._stored:
+                node = self._read[k] = self._table[k]
+            else:
+                op, parameter, _, keys = self._waiting[k - self._stored]
+                node = self._read[k] = Node(op, tuple(map(Form.of_key, keys)), parameter)
         return node
 
     def __getstate__(self) -> dict[str, Any]:
@@ -53,13 +57,17 @@ class Graph:
     def table(self) -> NodeTable:
         """All nodes so far, as arrays."""
         if self._waiting:
-            self._table.append_nodes(self._waiting, self._waiting_depths)
-            self._stored, self._waiting, self._waiting_depths = len(self._table), [], []
+            self._table.append_entries(self._waiting)
+            self._stored, self._waiting = len(self._table), []
         return self._table
+
+    def op(self, k: int) -> str:
+        """The name of a node's operator, which is quicker to read than the node."""
+        return self._waiting[k - self._stored][0] if k >= self._stored else NAMES[self._table.codes[k]]
 
     def depth(self, k: int) -> int:
         """One for a node with no node in its arguments."""
-        return self._waiting_depths[k - self._stored] if k >= self._stored else self._table.depths.item(k)
+        return self._waiting[k - self._stored][2] if k >= self._stored else self._table.depths.item(k)
 
     def copy(self) -> "Graph":
         """A graph with the same nodes, which can grow on its own."""
@@ -67,13 +75,19 @@ class Graph:
         vars(other).update({name: copy(part) for name, part in vars(self).items()})
         return other
 
-    def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0) -> Form:
-        count = self._stored + len(self._waiting)
-        k = self._places.setdefault(_key(op, parameter, [arg.key() for arg in args]), count)
-        if k == count:
-            self._waiting.append(Node(op, tuple(args), parameter))
-            self._waiting_depths.append(1 + max([0, *[self.depth(j) for arg in args for j in arg.nodes]]))
-        return Form(0.0, {}, {}, {k: 1.0})
+    def apply(self, op: str, args: Sequence[Form], parameter: float = 0.0, weight: float = 1.0) -> Form:
+        keys, count, depth = list(map(Form.key, args)), len(self._places), 0
+        if (k := self._places.setdefault(_key(op, parameter, keys), count)) == count:
+            for arg in args:
+                for child in arg.nodes:
+                    depth = max(depth, self.depth(child))
+            self._waiting.append((op, parameter, depth + 1, keys))
+            if depth >= self.deepest:
+                raise ModelError(
+                    f"nonlinear functions are nested more than {depth} deep; "
+                    "give inner parts variables of their own"
+                )
+        return Form(0.0, {}, {}, {k: weight} if weight else {})
 
     def apply_to_all(self, op: str, args: Forms, parameters: Vector) -> Indices:
         """A node for each parameter. `args` has the first arguments of all, then the second, and so on."""
@@ -108,31 +122,27 @@ class Graph:
             return b * a.constant
         if b.is_constant:
             return a * b.constant
-        if a == b:
+        if a.linear == b.linear and a == b:
             return self.power(a, 2)
-        is_short = a.size * b.size <= _MOST_EXPANDED_TERMS or 1 in (a.size, b.size)
-        if (
-            a.is_affine
-            and b.is_affine
-            and is_short
-            and not (a.cancels(self._width) or b.cancels(self._width))
-        ):
-            return a.expand_product(b)
+        if a.is_affine and b.is_affine:
+            is_short = a.size * b.size <= _MOST_EXPANDED_TERMS or 1 in (a.size, b.size)
+            if is_short and not (a.cancels(self._width) or b.cancels(self._width)):
+                return a.expand_product(b)
         (weight_a, factors_a), (weight_b, factors_b) = self.factors(a), self.factors(b)
-        if min(len(factors_a), len(factors_b)) > _MOST_MERGED_FACTORS:
+        if len(factors_a) > _MOST_MERGED_FACTORS < len(factors_b):
             return self.apply("product", [a, b])
-        return self.apply("product", [*factors_a, *factors_b]) * (weight_a * weight_b)
+        return self.apply("product", [*factors_a, *factors_b], weight=weight_a * weight_b)
 
     def factors(self, form: Form) -> tuple[float, Sequence[Form]]:
         """A number and forms whose product is `form`."""
-        if form.size != 1 or form.constant:
+        if form.constant or form.size != 1:
             return 1.0, [form]
         for j, weight in form.linear.items():
-            return weight, [Form.variable(j)]
+            return weight, [form if weight == 1 else Form.variable(j)]
         for (i, j), weight in form.quadratic.items():
             return weight, [Form.variable(i), Form.variable(j)]
         ((k, weight),) = form.nodes.items()
-        return weight, self[k].args if self[k].op == "product" else [Form.node(k)]
+        return weight, self[k].args if self.op(k) == "product" else [form if weight == 1 else Form.node(k)]
 
     def subgraph(self, forms: Forms | Sequence[Form]) -> Subgraph:
         """The nodes that the forms depend on."""

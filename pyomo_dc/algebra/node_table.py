@@ -1,6 +1,7 @@
 """`NodeTable`: the flat arrays in which a graph keeps its nodes."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -8,6 +9,10 @@ from pyomo_dc.algebra.arrays import Growing, Indices, Vector, spans
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.node import Node
 from pyomo_dc.algebra.operators import NAMES
+
+Entry = tuple[
+    str, float, int, list[bytes]
+]  # a node: its operator, parameter and depth, and its arguments' keys
 
 _CODES = {name: code for code, name in enumerate(NAMES)}
 
@@ -59,10 +64,10 @@ class NodeTable:
         places, starts = spans(self.slots, nodes)
         return self.arguments.select(places), np.arange(len(nodes)).repeat(starts[1:] - starts[:-1])
 
-    def append_nodes(self, nodes: Sequence[Node], depths: Sequence[int]) -> None:
-        ops, args, parameters = zip(*nodes, strict=True)
-        forms = Forms.of([arg for slots in args for arg in slots])
-        self._append([_CODES[op] for op in ops], parameters, depths, list(map(len, args)), forms)
+    def append_entries(self, entries: Sequence[Entry]) -> None:
+        ops, parameters, depths, keys = zip(*entries, strict=True)
+        args = Forms.of_keys(list(chain.from_iterable(keys)))
+        self._append([_CODES[op] for op in ops], parameters, depths, list(map(len, keys)), args)
 
     def append_alike(self, op: str, args: Forms, parameters: Vector) -> None:
         """Nodes of one operator and as many arguments each, which come node by node."""

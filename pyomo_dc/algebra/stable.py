@@ -56,6 +56,6 @@ def _only_node(graph: Graph, form: Form, op: str) -> tuple[float, Form] | None:
     """The weight and the argument, if the form is a constant plus one node of this kind."""
     if form.size == 1:
         for k, weight in form.nodes.items():
-            if graph[k].op == op:
+            if graph.op(k) == op:
                 return weight, graph[k].args[0]
     return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -82,6 +83,25 @@ class Subgraph:
     @cached_property
     def is_nonsmooth(self) -> bool:
         return self.has(lambda kind: kind.operator.is_piecewise_linear)
+
+    def incidence(self, forms: Forms) -> Forms:
+        """For each of some forms over these nodes, the sum of the variables that it depends on."""
+        of_nodes, places = Forms.stacked(), np.zeros(len(self.nodes), dtype=int)
+
+        def gathered(parts: Forms, owners: Indices, count: int) -> Forms:
+            inner = of_nodes.select(places[self.nodes.searchsorted(parts.nodes)])
+            owners = np.concatenate(
+                [owners[~parts.is_node], owners[parts.is_product], owners[parts.is_node][inner.owners]]
+            )
+            variables = Forms.of_variables(np.append(parts.variables, inner.first))
+            total = Forms.total(count, (owners, variables))
+            return replace(total, weights=np.ones(len(total.weights)))
+
+        for batch in self.batches:
+            own = gathered(batch.args, batch.args.owners % len(batch.nodes), len(batch.nodes))
+            places[self.nodes.searchsorted(batch.nodes)] = len(of_nodes) + np.arange(len(own))
+            of_nodes = Forms.stacked(of_nodes, own)
+        return gathered(forms, forms.owners, len(forms))
 
     def has(self, test: Test) -> bool:
         return any(test(batch.kind) for batch in self.batches)

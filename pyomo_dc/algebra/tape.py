@@ -105,12 +105,6 @@ class Tape(Columns):
         return rows
 
 
-def incidence(graph: Graph, forms: Forms, width: int) -> csr_array:
-    """A positive entry where a form depends on a variable."""
-    tape = Tape(graph, forms, width)
-    return tape.pushed_back(abs(tape.outputs), tape.local_jacobians(None))[:, :width]
-
-
 def _entries(matrix: csr_array, chosen: Mask) -> csr_array:
     part = csr_array((matrix.data * chosen, matrix.indices, matrix.indptr), matrix.shape, copy=True)
     part.eliminate_zeros()

@@ -25,7 +25,10 @@ class Operations:
 
     def multiply(self, a: Form, b: Form) -> Form:
         """Bounds are read only for shifted variables in products, as that is slow."""
-        for j in (j for form in (a, b) if form.constant for j in form.linear if j not in self._graph.widths):
+        shifted = (
+            [j for form in (a, b) if form.constant for j in form.linear] if a.constant or b.constant else []
+        )
+        for j in (j for j in shifted if j not in self._graph.widths) if shifted else ():
             (lower,), (upper,), (is_integer,) = read_box([self._variables[j]])
             width = float(upper - lower)
             self._graph.widths[j] = (

@@ -19,7 +19,7 @@ class Sum:
     __slots__ = ("_gross", "constant_gross", "is_h", "links", "terms")
 
     def __init__(self, is_h: bool = False) -> None:
-        self.terms = Form()
+        self.terms = Form(0.0, {}, {}, {})
         self.links: dict[Sum, float] = {}
         self.is_h = is_h  # the part that a user declared as subtracted
         # Σ |addend|, for each coefficient that has several, by the id of its table and its key.
@@ -44,11 +44,14 @@ class Sum:
         table[key] = weight
 
     def add_form(self, form: Form, weight: float) -> None:
-        own = self.terms
-        self.add_constant(weight * form.constant)
-        self._add_table(own.linear, form.linear, weight)
-        self._add_table(own.open_products(), form.quadratic, weight)
-        self._add_table(own.nodes, form.nodes, weight)
+        if form.constant:
+            self.add_constant(weight * form.constant)
+        if form.linear:
+            self._add_table(self.terms.linear, form.linear, weight)
+        if form.quadratic:
+            self._add_table(self.terms.open_products(), form.quadratic, weight)
+        if form.nodes:
+            self._add_table(self.terms.nodes, form.nodes, weight)
 
     def add_sum(self, other: "Sum", weight: float) -> None:
         if other.is_h or other.terms.size + len(other.links) > _LONGEST_COPIED:

@@ -23,7 +23,7 @@ def rules_out(problem: Problem, cutoff: float, clock: Clock) -> bool:
         return True
     boxes, branches = np.array(ranges.box)[:, None], problem.integer | problem.is_in_a_nonlinear_term
     widths = np.where(branches, boxes[1, 0] - boxes[0, 0], 0.0)
-    if np.isinf(widths).any() or not widths.any():
+    if np.isinf(widths).any() or not problem.size:
         return False
     contractor = Contractor(problem, np.arange(len(problem.rows)), is_better)
     terms = (

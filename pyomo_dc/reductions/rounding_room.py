@@ -24,6 +24,7 @@ class Rounding(NamedTuple):
     span: Vector
 
     @staticmethod
+    @np.errstate(invalid="ignore")
     def of(problem: Problem, origin: Vector, units: Vector) -> "Rounding":
         width = problem.upper - problem.lower
         doubt = _LAST_DIGITS * np.abs(origin) + np.where(width < _TAKEN_AS_FIXED * units, width, 0.0)

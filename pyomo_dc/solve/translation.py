@@ -7,7 +7,6 @@ from pyomo.common.collections import ComponentMap
 
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.forms import Forms
-from pyomo_dc.algebra.tape import incidence
 from pyomo_dc.compile.statements import Statement
 from pyomo_dc.compile.variables import is_a_helper
 from pyomo_dc.compile.verification import levels
@@ -61,7 +60,7 @@ def size_of(model: FormulatedModel) -> Size:
     is_stated = np.array([row.is_a_constraint for row in model.rows[: len(problem.rows)]], dtype=bool)
     switched = [row.body for row in model.switched if row.statement.is_a_constraint]
     bodies = Forms.stacked(problem.rows.bodies.select(np.flatnonzero(is_stated)), Forms.of(switched))
-    nonzeros = incidence(problem.graph, bodies, problem.size).nnz
+    nonzeros = len(problem.graph.subgraph(bodies).incidence(bodies).weights)
     binary, integer = int((is_own & is_binary).sum()), int((is_own & problem.integer).sum())
     return Size(
         int(is_own.sum()) - integer, binary, integer - binary, int(is_stated.sum()) + len(switched), nonzeros
