@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_dc.backends.plain_ipopt import PlainIpopt
+from pyomo_dc.backends.ipopt.plain import PlainIpopt
 from pyomo_dc.errors import DCError
 
 SMALL_SOLVES = 200

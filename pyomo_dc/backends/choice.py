@@ -12,7 +12,7 @@ from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.problem import Problem, Rows
 from pyomo_dc.backends.continuous import Continuous
 from pyomo_dc.backends.guard import Guard
-from pyomo_dc.backends.nlp import load_driver
+from pyomo_dc.backends.ipopt.solver import load_driver
 from pyomo_dc.backends.protocol import Backend, Emphasis, Request, Settings
 from pyomo_dc.backends.registry import backend_class
 from pyomo_dc.backends.sizing import is_a_wild_mip

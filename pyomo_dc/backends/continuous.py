@@ -8,7 +8,7 @@ from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.cones import NotConic
 from pyomo_dc.backends.conic import Conic
 from pyomo_dc.backends.highs import Highs
-from pyomo_dc.backends.nlp import Ipopt
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.oa import OuterApproximation
 from pyomo_dc.backends.protocol import Backend, Emphasis, Outcome, Request, Settings, Verdict
 

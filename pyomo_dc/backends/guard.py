@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.isolated import Isolated
-from pyomo_dc.backends.nlp import Ipopt
-from pyomo_dc.backends.projection import Projection
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
 from pyomo_dc.backends.sizing import is_a_wild_mip, is_heavy
 from pyomo_dc.dc.cones import with_norms
@@ -38,7 +37,7 @@ class Guard:
         when_tiny = (
             _MIP_SECONDS if problem.integer.any() else _LP_SECONDS if problem.is_linear else _CONIC_SECONDS
         )
-        when_tiny = _NLP_SECONDS if issubclass(kind, Ipopt | Projection) else when_tiny
+        when_tiny = _NLP_SECONDS if kind.is_local else when_tiny
         self._typical_seconds = when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
 
     def solve(self, request: Request) -> Outcome:

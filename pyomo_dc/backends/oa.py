@@ -16,7 +16,7 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.problem import TOLERANCE, Extension, Problem
 from pyomo_dc.backends.highs import Highs
-from pyomo_dc.backends.nlp import Ipopt
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.oa_cuts import CutPool
 from pyomo_dc.backends.oa_terms import ConvexTerms
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict

@@ -88,6 +88,7 @@ class Backend(ABC):
     stays_in_process: ClassVar[bool] = False  # else a large problem gets a process of its own
     takes_quadratic_cones: ClassVar[bool] = False  # such as x² ≤ y·z; else they come as norms
     uses_highs: ClassVar[bool] = False  # so wild coefficients get a process of their own too
+    is_local: ClassVar[bool] = False  # it takes nonconvex problems too, and ignores integrality
     is_sharp: ClassVar[bool] = False  # else Ipopt refines the continuous part of an exact step
 
     @abstractmethod

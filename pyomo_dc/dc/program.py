@@ -36,6 +36,7 @@ from pyomo_dc.dc.split import Split
 from pyomo_dc.reductions.epigraph import Epigraph
 
 STEEPEST = 1e9  # times the size of x: beside a steeper slope, solvers lose the other costs
+KINK_DISTANCE = 1e-6  # relative: past the solvers' error in x, and short of the next kink
 # Shares of the way to a random point, tried in turn until the slopes there are usable.
 _NUDGES = (0, 1e-6, 1e-4, 1e-2, *[0.1, 1] * 10)
 _SAME_SLOPE = 1e-3  # relative: smooth slopes change less than this over a tiny move

@@ -12,7 +12,7 @@ from pyomo_dc.algebra.intervals import Intervals
 from pyomo_dc.algebra.points import Evaluator, Point, at_worst
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.algebra.ranges import Ranges
-from pyomo_dc.algebra.repair import repaired
+from pyomo_dc.nlp.repair import repaired
 from pyomo_dc.reductions.reduction import Chain, Solution
 
 _LONG_MOVE, _VERY_LOW = 500.0, -1e9  # short of both, a new best point is no reason to look for a ray

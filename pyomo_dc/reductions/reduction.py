@@ -33,8 +33,8 @@ class Solution:
 class Reduction:
     """Rewrites `original` as `problem`, and leaves `original` as it was.
 
-    Variables keep their places, with new ones last, and a row's `origin` says which it stands for. The
-    defaults suit a reduction that changes no variable.
+    Variables keep their places, with new ones last, unless a `Restriction` drops some. A row's `origin`
+    says which it stands for. The defaults suit a reduction that changes no variable.
     """
 
     exactness = Exactness.EXACT

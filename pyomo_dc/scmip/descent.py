@@ -15,12 +15,12 @@ from pyomo_dc.algebra.arrays import Box, Vector, largest
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.problem import DIVERGED
 from pyomo_dc.backends.protocol import Outcome, Verdict
+from pyomo_dc.dc.penalty import Penalty, natural_tau
 from pyomo_dc.dc.program import DCProgram, Tangent
+from pyomo_dc.dc.trust_region import TrustRegion
 from pyomo_dc.runtime.clock import OutOfTime
-from pyomo_dc.scmip.penalty import Penalty, natural_tau
 from pyomo_dc.scmip.probes import probes
 from pyomo_dc.scmip.subproblem import Effort, Subproblem
-from pyomo_dc.scmip.trust_region import TrustRegion
 
 _FAILURES_ALLOWED = 2  # in a row; a back end that was loaded again seldom fails the same way
 _MORE_TIME = 3.0  # the factor on a subproblem's time, so that earlier tries cost half of the last

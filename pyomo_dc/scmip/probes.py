@@ -6,10 +6,9 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
-from pyomo_dc.dc.program import DCProgram
+from pyomo_dc.dc.program import KINK_DISTANCE, DCProgram
 
 _KINK_DIRECTIONS = 4  # each is tried both ways, and costs a subproblem if it changes the tangent
-KINK_DISTANCE = 1e-6  # relative: past the solvers' error in x, and short of the next kink
 _LEAST_SLOPE = 1e-9  # below this a slope is rounding error
 
 

@@ -13,12 +13,12 @@ from pyomo_dc.algebra.arrays import Box, Vector, finite
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.closed_form.least_squares import LeastSquares
 from pyomo_dc.backends.closed_form.model import NotLeastSquares
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.protocol import EXACT_GAP, Outcome, Request, Verdict
 from pyomo_dc.dc.program import DCProgram, Tangent
+from pyomo_dc.nlp.repair import repaired
 from pyomo_dc.proof.evidence import Listener, Solved
 from pyomo_dc.reductions.reduction import Exactness
 from pyomo_dc.runtime.clock import OutOfTime

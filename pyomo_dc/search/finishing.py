@@ -8,10 +8,10 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import closed, polish, tidied
 from pyomo_dc.search.settling import settle
-from pyomo_dc.search.slp import Fractional
 
 
 class _Rescues:

@@ -8,11 +8,11 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.lifted import solve_lifted
 from pyomo_dc.backends.protocol import Request, Verdict
+from pyomo_dc.nlp.repair import repaired
+from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.slp import Fractional
 
 _IPOPT_SECONDS = 0.8  # a solve that takes longer seldom converges at all
 _PATIENT_SECONDS_FOR_EACH, _PATIENT_ITERATIONS = 3e-3, 3000  # the seconds are for each variable and row

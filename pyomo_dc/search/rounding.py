@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, intersection
 from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.slp import Fractional
 
 _WHOLE, _NEARLY_WHOLE = 1e-5, 1e-3  # LPs come this near an integer, and interior point methods that near
 _ROUND_UP_ABOVE = (0.0, 0.0, 0.2, 0.5)  # rounding up opens on/off variables, which seldom breaks a row

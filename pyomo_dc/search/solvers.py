@@ -12,20 +12,20 @@ from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.continuous import Continuous
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.highs import Highs
-from pyomo_dc.backends.nlp import Ipopt
-from pyomo_dc.backends.projection import Projection
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.protocol import Backend, Emphasis, Settings
 from pyomo_dc.backends.scip import SpatialScip
 from pyomo_dc.dc.builders import convex_program, light_program, linear_program
 from pyomo_dc.dc.envelopes import Envelopes
 from pyomo_dc.dc.program import DCProgram
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.nlp.projection import Projection
+from pyomo_dc.nlp.slp import SequentialLP
 from pyomo_dc.proof.evidence import Listener
 from pyomo_dc.reductions.epigraph import Epigraph
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.scmip.stages import Stages
 from pyomo_dc.scmip.subproblem import Subproblem
-from pyomo_dc.search.slp import SequentialLP
 from pyomo_dc.search.task import Task
 
 _REACH_OF_ENVELOPES = 1e3  # along a missing bound, as a product has none without one

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, intersection
+from pyomo_dc.nlp.curves import Curve
+from pyomo_dc.nlp.levenberg_marquardt import Fit
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.curves import Curve, Fit
 from pyomo_dc.search.sampling import log_uniform
 
 _CHANCE_OF_THE_FIRST_SCALE = 0.7

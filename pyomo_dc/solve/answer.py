@@ -11,9 +11,9 @@ from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.poles import direction_off_poles
 from pyomo_dc.algebra.problem import TOLERANCE
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.verification import verified_objective
+from pyomo_dc.nlp.repair import repaired
 from pyomo_dc.solve.attempt import Attempt
 
 _POLISHING_LOSS = 1e-3  # relative: Newton's method has then left for another part of the feasible set
@@ -43,7 +43,7 @@ def confirmed_answer(compiled: CompiledModel, attempts: Sequence[Attempt]) -> An
         pool, feasibility = attempt.context.pool, attempt.feasibility_in_the_model
         for point in filter(None, [*pool.points, pool.nearest_miss]):
             for near, is_repair in _versions(compiled, attempt, feasibility, point):
-                for x in attempt.jumps.versions(feasibility, near):
+                for x in attempt.beside_jumps.versions(feasibility, near):
                     objective = verified_objective(compiled, feasibility, x)
                     if objective is not None and not attempt.needs_at(x).is_unmet:
                         note = _REPLACED if has_failed else _REPAIRED if is_repair else ""
@@ -72,7 +72,7 @@ def _versions(
 
     polished = repaired(feasibility, x, is_zero, is_overdue)
     if polished is not x:
-        z = np.append(attempt.chain.forward(polished)[: len(x)], point.x[len(x) :])
+        z = np.where(attempt.columns < len(x), attempt.chain.forward(polished), point.x)
         loss = (context.evaluate.objective(z) - point.objective) / max(abs(point.objective), 1.0)
         excess, allowance = feasibility.excess_beyond_rounding(x), feasibility.allowance(x)
         holds = bool((excess <= allowance).all())

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Mask, Vector
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.poles import poles_within
 from pyomo_dc.algebra.problem import ADDED
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.protocol import Outcome, Verdict
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.nlp.repair import repaired
 from pyomo_dc.proof.evidence import OutOfScale, Settled, Solved
 from pyomo_dc.proof.proof import Proof
 from pyomo_dc.reductions.bounds import FarBounds
@@ -23,6 +23,7 @@ from pyomo_dc.reductions.choices.jumps import Jumps
 from pyomo_dc.reductions.domains import CLEARANCE, Clearance, Margins
 from pyomo_dc.reductions.ordered_sets import OrderedSets
 from pyomo_dc.reductions.presolve.big_ms import BigMs
+from pyomo_dc.reductions.presolve.compaction import Compaction
 from pyomo_dc.reductions.presolve.rounds import Presolve
 from pyomo_dc.reductions.reduction import Exactness, Solution
 from pyomo_dc.reductions.scales import Scales, plausible_box
@@ -33,6 +34,7 @@ from pyomo_dc.search.context import Context
 from pyomo_dc.search.history import History
 from pyomo_dc.search.parallel.coordinator import Coordinator
 from pyomo_dc.search.strategies import STRATEGIES, Workers
+from pyomo_dc.solve.beside_jumps import BesideJumps
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.preparation import FormulatedModel, reformulate, task_for
 from pyomo_dc.solve.rescaling import scales_shown
@@ -66,9 +68,10 @@ class Attempt:
         self, compiled: FormulatedModel, setup: Setup, options: Options, meter: Meter, history: History
     ) -> None:
         self._compiled, self._setup, self._options = compiled, setup, options
-        self.jumps = Jumps(compiled.formulation, setup.scales, setup.start, setup.keeps_clear_of_jumps)
+        self._jumps = Jumps(compiled.formulation, setup.scales, setup.start, setup.keeps_clear_of_jumps)
+        self.beside_jumps = BesideJumps(self._jumps)
         self.chain = chain = reformulate(
-            compiled, self.jumps, setup.scales, setup.keeps_far_bounds, meter.clock
+            compiled, self._jumps, setup.scales, setup.keeps_far_bounds, meter.clock
         )
         scales = setup.scales.extended(chain.forward(setup.start))
         self._scaling = Scaling(chain.problem, scales, meter.clock)
@@ -80,11 +83,14 @@ class Attempt:
         chain.append(EmptyRows(chain.problem))
         if options.strategy == "descent":  # the paper's steps, and `rho`, are on the model's own variables
             chain.append(BigMs(chain.problem))
+            self.columns: Indices = np.arange(chain.problem.size)
         else:
             chain.append(Presolve(chain.problem, self._scaling.new_scales, meter.clock))
+            chain.append(compaction := Compaction(chain.problem))
+            self.columns = compaction.columns  # the places that the search's variables had when scaled
         structure = Structure(chain.problem, meter.clock)
         self.proof = Proof(chain, structure, meter, options.rel_gap, options.abs_gap)
-        task = task_for(compiled, chain, setup.start, self._scaling.units, options)
+        task = task_for(compiled, chain, setup.start, self._scaling.units[self.columns], options)
         self._first_scale = setup.first_scale or (setup.start, self.scales.magnitude[: len(setup.start)])
         task = replace(
             task,
@@ -187,10 +193,10 @@ class Attempt:
     def _is_misled_by_a_jump(self) -> bool:
         """A ray counts too, as it proves nothing in a relaxation."""
         best = self.context.pool.best
-        if best is None or Exactness.RELAXATION not in self.jumps.exactness:
+        if best is None or Exactness.RELAXATION not in self._jumps.exactness:
             return False
         x = self._compiled.problem.rounded(self.in_the_model(best))
-        return self.proof.has_a_ray or self.jumps.cleared(self.feasibility_in_the_model, x) is None
+        return self.proof.has_a_ray or self.beside_jumps.cleared(self.feasibility_in_the_model, x) is None
 
     def _ipopt_optimum(self) -> Vector | None:
         """Ipopt's tolerance was on slopes in the model's units, so scaling must not magnify them much."""
@@ -203,12 +209,12 @@ class Attempt:
     def _in_this_scale(self, start: Vector, sizes: Vector) -> tuple[Vector, Vector]:
         problem = self.chain.problem
         sizes = np.append(sizes, self.scales.magnitude[len(sizes) :])
-        return np.clip(self.chain.forward(start), *problem.box), sizes / self._scaling.units
+        return np.clip(self.chain.forward(start), *problem.box), (sizes / self._scaling.units)[self.columns]
 
     def _scales_shown_by(self, point: Point) -> Scales | None:
         scaled, x = replace(point, x=self.chain.back_to(Scaling, point.x)), self.in_the_model(point)
         needs = self.needs_at(x) if point.is_feasible else Needs.none_at(x)  # a plain miss shows no scale
-        return scales_shown(self._scaling, self.context.evaluate, scaled, needs)
+        return scales_shown(self._scaling, self.context.evaluate, self.columns, scaled, needs)
 
     def _far_bounds_that_matter(self) -> Mask | None:
         best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)

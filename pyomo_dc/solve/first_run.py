@@ -13,13 +13,13 @@ from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.node_sums import work_of
 from pyomo_dc.algebra.points import gains
 from pyomo_dc.algebra.problem import DIVERGED, TOLERANCE
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.backends.guard import Guard
-from pyomo_dc.backends.plain_ipopt import PlainIpopt
+from pyomo_dc.backends.ipopt.plain import PlainIpopt
 from pyomo_dc.backends.protocol import Request, Settings, Verdict
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.scaling_factors import scaling_factors
 from pyomo_dc.compile.verification import verified_objective
+from pyomo_dc.nlp.repair import repaired
 from pyomo_dc.reductions.scales import Scales, estimate_scales, plausible_box
 from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.meter import Meter

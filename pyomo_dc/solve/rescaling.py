@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Mask, Vector, finite, largest_by
+from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, finite, largest_by
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.points import Evaluator, Point
@@ -19,13 +19,17 @@ _MATTERS = 1e-3  # of a row's unit or the objective's: far more than their error
 _COARSE = 128.0  # times the objective's value or 1: in such a unit, solvers' errors reach the default gap
 
 
-def scales_shown(scaling: Scaling, evaluate: Evaluator, point: Point, needs: Needs) -> Scales | None:
-    """None if the present ones suit the point. `evaluate` and `point` are in the scaled variables."""
+def scales_shown(
+    scaling: Scaling, evaluate: Evaluator, columns: Indices, point: Point, needs: Needs
+) -> Scales | None:
+    """None if the present ones suit the point. It is scaled, and `evaluate` takes its `columns`."""
     old, z = scaling.scales, point.x
     x = scaling.backward(Solution(z)).x
     needed = scaling.forward(np.append(needs.nearest, x[len(needs.nearest) :]))
     z = np.where(np.maximum(np.abs(z), np.abs(needed)) < TINY, needed, z)
-    is_large, is_small = _out_of_scale(evaluate, z, scaling.problem.box)
+    is_large, is_small = np.zeros((2, len(z)), dtype=bool)
+    box = scaling.problem.lower[columns], scaling.problem.upper[columns]
+    is_large[columns], is_small[columns] = _out_of_scale(evaluate, z[columns], box)
     magnitude = np.where(is_large | is_small, np.abs(z) * scaling.units, old.magnitude)
     sizes = np.pad(needs.sizes, (0, len(z) - len(needs.sizes)), constant_values=np.inf)
     is_needed = sizes < TINY * scaling.units

@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 from fractions import Fraction
 
+import casadi
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -11,7 +12,7 @@ from random_models import tree
 from scipy.sparse import csr_array
 from support import model_with, value
 
-from pyomo_dc.algebra.contraction import contract
+from pyomo_dc.algebra.contraction import Contractor, contract
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.graph import Graph
@@ -101,3 +102,36 @@ def test_many_products_have_the_range_of_their_sum(seed):
     assert (whole.lower, whole.upper) == pytest.approx(
         (sum(p.lower for p in parts), sum(p.upper for p in parts))
     )
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_enclosures_hold_the_value_and_both_derivatives(name):
+    function, rng = FUNCTIONS[name], np.random.default_rng(0)
+    low, t, high = np.sort(rng.uniform(-3, 3, (3000, 3))).T
+    low, high = np.where(rng.random(3000) < 0.1, -np.inf, low), np.where(rng.random(3000) < 0.1, np.inf, high)
+    inside, symbol = Intervals(t, t).within(function.domain), casadi.SX.sym("t")
+    reach, formula = (
+        Intervals(low, high).clipped(function.domain)[inside],
+        function.in_casadi(casadi, [symbol]),
+    )
+    for enclosure in (function.image, function.slope, function.second_derivative):
+        values = casadi.Function("f", [symbol], [formula])(t[inside][None]).full().ravel()
+        with np.errstate(all="ignore"):
+            assert (enclosure(reach).widened(1e-9) + Interval(-1e-8, 1e-8)).holds(values).all()
+        formula = casadi.jacobian(formula, symbol)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_many_boxes_at_once_are_narrowed_as_each_is_alone(seed):
+    rng = random.Random(seed)
+    m = model_with(x=(-3, 3), y=(-3, 3, pyo.Integers), p=(0.5, 4))
+    m.rows = pyo.Constraint([0, 1], rule=lambda m, i: (-1, tree(rng, [m.x, m.y], 3, positive=m.p) + m.x, 2))
+    problem = compile_model(m).problem
+    boxes = np.sort(np.random.default_rng(seed).uniform(*problem.box, (2, 8, 3)), axis=0)
+    boxes = np.where(problem.integer, boxes.round(), boxes)
+    contractor, together = Contractor(problem, np.arange(2), []), Ranges(problem.graph, *boxes)
+    are_empty, _ = contractor.narrow(together)
+    for i, is_empty in enumerate(are_empty):
+        alone = Ranges(problem.graph, *boxes[:, i])
+        assert contractor.narrow(alone)[0] == is_empty
+        assert is_empty or np.array(alone.box) == pytest.approx(np.array(together.box)[:, i])

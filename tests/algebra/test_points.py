@@ -8,8 +8,8 @@ from support import model_with
 
 import pyomo_dc as dc
 from pyomo_dc.algebra.points import Evaluator, Point
-from pyomo_dc.algebra.repair import repaired
 from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.nlp.repair import repaired
 
 
 def point(objective, violation=0.0):

@@ -190,7 +190,7 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     with pytest.raises(dc.SolverUnavailableError, match="'no_such_solver'; install it"):
         solve(disc(is_linear=False), backend="pyomo:no_such_solver")
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    monkeypatch.delitem(sys.modules, "pyomo_dc.backends.ipopt_cyipopt", raising=False)
+    monkeypatch.delitem(sys.modules, "pyomo_dc.backends.ipopt.by_cyipopt", raising=False)
     with pytest.raises(dc.SolverUnavailableError, match="pip install"):
         solve(disc(is_linear=False), nlp_solver="cyipopt")
     assert status(solve(disc(is_linear=False))) == "optimal"

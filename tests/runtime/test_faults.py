@@ -19,8 +19,8 @@ import pytest
 from support import hard_model, model_with, solve, status, violation
 
 import pyomo_dc as dc
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.isolated import Isolated
-from pyomo_dc.backends.nlp import Ipopt
 from pyomo_dc.backends.protocol import BackendFailure, Outcome, Request, Settings, Verdict
 from pyomo_dc.backends.scip import Scip
 from pyomo_dc.compile.compiler import compile_model
@@ -137,7 +137,7 @@ def test_bonmin_aborting_or_hanging_costs_one_step(fault, monkeypatch):
 
 
 @pytest.mark.parametrize("nlp_solver", ["cyipopt", "casadi"])
-@pytest.mark.parametrize("place", ["scip.Scip._outcome", "nlp.ReducedProblem.hessian"])
+@pytest.mark.parametrize("place", ["scip.Scip._outcome", "ipopt.solver.ReducedProblem.hessian"])
 def test_a_bug_is_raised_and_the_model_is_left_alone(place, nlp_solver, monkeypatch):
     monkeypatch.setattr(f"pyomo_dc.backends.{place}", lambda *_: [].missing)
     m = descent_model()

@@ -9,8 +9,8 @@ from support import model_with, solve, solve_with_only, status
 
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.builders import linear_program
+from pyomo_dc.dc.penalty import natural_tau
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.scmip.penalty import natural_tau
 
 ORDER_COSTS = [4e5, 9e6, 2.5e7, 3e8, 7e8]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.points import gains
+from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum, patient_run, projected, tidied
 from pyomo_dc.search.move import Move, Turn
@@ -20,7 +21,6 @@ from pyomo_dc.search.sampling import (
     random_point,
     typical_effect,
 )
-from pyomo_dc.search.slp import Fractional
 
 _PULLS = (0.03, 1.0)  # towards whole values, in typical effects: a stronger one overrules the objective
 _CHANCE_OF_A_FRESH_START = 0.3

@@ -12,6 +12,7 @@ from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.protocol import Backend, Emphasis, Outcome, Request, Verdict
 from pyomo_dc.backends.scip import Scip
 from pyomo_dc.dc.envelopes import Envelopes
+from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.context import Context
 from pyomo_dc.search.local_solvers import local_optimum
 from pyomo_dc.search.move import Move, Turn
@@ -20,7 +21,6 @@ from pyomo_dc.search.moves.selection import integers_to_free
 from pyomo_dc.search.moves.steps import complete
 from pyomo_dc.search.rounding import Node, Rounding
 from pyomo_dc.search.sampling import cost_noise, good_point, log_uniform
-from pyomo_dc.search.slp import Fractional
 from pyomo_dc.search.stretch import Stretch
 
 _HARMLESS_TERMS = 1000  # each gets a variable and about four rows, which must not dwarf the problem

@@ -10,8 +10,8 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.points import Point, gains
+from pyomo_dc.nlp.curves import Curve, residuals_of
 from pyomo_dc.search.context import Context
-from pyomo_dc.search.curves import Curve, residuals_of
 from pyomo_dc.search.local_solvers import closed, local_optimum, patient_run, tidied
 from pyomo_dc.search.move import Move, Turn
 from pyomo_dc.search.starts import CurveStarts, Starts, nudged

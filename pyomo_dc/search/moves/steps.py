@@ -11,8 +11,8 @@ from pyomo_dc.algebra.arrays import Box, Vector, intersection
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.backends.protocol import Verdict
 from pyomo_dc.dc.active import Choice
+from pyomo_dc.dc.penalty import natural_tau
 from pyomo_dc.scmip.descent import Descent, Plan
-from pyomo_dc.scmip.penalty import natural_tau
 from pyomo_dc.scmip.subproblem import Effort, Subproblem
 from pyomo_dc.search.move import Turn
 from pyomo_dc.search.sampling import log_uniform

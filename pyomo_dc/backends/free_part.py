@@ -13,14 +13,14 @@ from pyomo_dc.backends.protocol import Request
 SLIVER = 1e-9  # a range that an interior point method cannot tell from a point
 
 
-class Restriction(NamedTuple):
+class FreePart(NamedTuple):
     box: Box
     start: Vector
     free: Mask
     rows: Mask  # those that can bind; the others would make matrices larger, or singular
 
 
-class Restrictor:
+class FreeParts:
     """`pattern` is that of the rows' Jacobian, and may go on with further functions."""
 
     def __init__(self, problem: Problem, pattern: Pattern) -> None:
@@ -28,7 +28,7 @@ class Restrictor:
         linear = problem.rows.linear_only()
         self._propagator = Propagator(linear.matrix, linear.lower, linear.upper, np.zeros(problem.size, bool))
 
-    def __call__(self, request: Request) -> Restriction | None:
+    def __call__(self, request: Request) -> FreePart | None:
         """None if the linear rows alone rule the box out."""
         if (box := self._propagator.tighten(request.lower, request.upper)) is None:
             return None
@@ -37,4 +37,4 @@ class Restrictor:
         least, most = self._propagator.activity(*box)
         needed[linear] &= (least < rows.lower[linear] - SLIVER) | (most > rows.upper[linear] + SLIVER)
         start = np.clip(np.zeros(len(free)) if request.start is None else request.start, *box)
-        return Restriction(box, start, free, needed)
+        return FreePart(box, start, free, needed)

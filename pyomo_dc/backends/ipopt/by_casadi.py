@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Indices
-from pyomo_dc.backends.nlp import LocalAnswer, ReducedProblem
+from pyomo_dc.backends.ipopt.solver import LocalAnswer, ReducedProblem
 
 _QUIET = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
 

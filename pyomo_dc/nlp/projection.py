@@ -9,7 +9,7 @@ An LP step goes to a corner of its trust region, where tangents err most. This o
 
 import math
 import time
-from typing import NamedTuple
+from collections.abc import Callable
 
 import clarabel
 import numpy as np
@@ -18,15 +18,14 @@ from scipy.sparse import csc_array, csr_array, diags_array, eye_array, hstack, v
 from pyomo_dc.algebra.arrays import Vector, entry_rows, finite, sum_by
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.problem import Problem
+from pyomo_dc.backends.free_part import FreePart, FreeParts
 from pyomo_dc.backends.protocol import Backend, Outcome, Request, Settings, Verdict
-from pyomo_dc.backends.restriction import Restriction, Restrictor
+from pyomo_dc.nlp.levenberg_marquardt import Fit, Step, iterates
 
 _STEPS = 20  # a few converge, once the point is near
 _ON_THE_ROWS = 1e-8
-_FIRST_DAMPING, _AFTER_A_GOOD_STEP, _AFTER_A_SHORT_STEP = 1e-3, 0.3, 5.0  # λ, over the distance to the rows
+_FIRST_DAMPING = 1e-3  # λ, over the distance to the rows
 _LEAST_DISTANCE = 1e-6  # keeps 1/λ within what Clarabel can factor
-_GOOD_STEP = 0.5  # of the gain that the model promised
-_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
 _LINEAR_WEIGHT = 1e-2  # on the move of a variable that no tangent depends on
 _LEAST_SLOPE, _WEIGHT_GROWTH = 1e-2, 2.0  # a row that flattens must not take over at once
 _NO_BOUND = 1e4  # times a variable's size
@@ -34,82 +33,79 @@ _STALL, _STALL_SHARE, _SHORTEST_STALL = 0.7, 0.2, 3  # the squared distance fall
 _QP_ITERATIONS = 40
 
 
-class _Step(NamedTuple):
-    move: Vector
-    promised: float  # the squared distance to the rows that the model leaves
-
-
 class Projection(Backend):
-    """Like Ipopt, it takes nonconvex problems and ignores integrality. `OPTIMAL` means that the rows hold."""
+    """`OPTIMAL` means that the rows hold."""
 
-    takes_quadratic_cones = True
+    takes_quadratic_cones = is_local = True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._feasibility = problem, Feasibility(problem)
-        self._restrict = Restrictor(problem, self._feasibility.values.jacobian_pattern)
-        self._is_soft = problem.rows.is_nonlinear
+        self._feasibility = Feasibility(problem)
+        self._free_part = FreeParts(problem, self._feasibility.values.jacobian_pattern)
         self._stop_at = math.inf
 
     def solve(self, request: Request) -> Outcome:
         self._stop_at = time.monotonic() + request.seconds
-        if (left := self._restrict(request)) is None:
+        if (left := self._free_part(request)) is None:
             return Outcome(Verdict.INFEASIBLE)
-        x, steps, damping = left.start, request.iterations or _STEPS, _FIRST_DAMPING
-        weights = np.full(len(left.rows), np.inf)
+        distance = _Distance(self._feasibility, left, lambda: self._stop_at - time.monotonic())
+        x, steps, descent = (
+            left.start,
+            request.iterations or _STEPS,
+            iterates(distance, left.start, _FIRST_DAMPING),
+        )
         ratios: list[float] = []  # of the squared distance after each step to that before
         stall = max(round(_STALL_SHARE * steps), _SHORTEST_STALL)
-        while (excess := self._excess(x))[left.rows].max(initial=0.0) > _ON_THE_ROWS:
+        while distance.excess(x)[left.rows].max(initial=0.0) > _ON_THE_ROWS:
             has_stalled = len(ratios) > stall and math.prod(ratios[-stall:]) > _STALL
             if has_stalled or len(ratios) == steps or time.monotonic() > self._stop_at:
                 return Outcome(Verdict.STALLED, x)
-            sizes = np.minimum(left.box[1] - left.box[0], 1 + np.abs(x)) * left.free
-            slopes, norms = self._slopes(x, sizes)
-            weights = np.minimum(_WEIGHT_GROWTH * weights, 1 / np.maximum(norms, _LEAST_SLOPE))
-            slopes.data *= weights[entry_rows(slopes)]
-            before = self._distance(finite(excess), weights * left.rows)
-            softness = damping * max(before**0.5, _LEAST_DISTANCE)
-            if (step := self._step(x, left, slopes, weights, sizes, softness)) is None:
+            if (reached := next(descent, None)) is None:
                 return Outcome(Verdict.STALLED, x) if ratios else Outcome(Verdict.INFEASIBLE)
-            # The first step may have to give up on nonlinear rows to reach the linear ones.
-            is_inside = bool(ratios) or excess[~self._is_soft].max(initial=0.0) <= _ON_THE_ROWS
-            must_beat = before if is_inside and np.isfinite(excess).all() else math.inf
-            x, length, after = self._line_search(x, step.move, left, weights * left.rows, must_beat)
-            if length < 1:
-                damping *= _AFTER_A_SHORT_STEP
-            elif before - after > _GOOD_STEP * (before - step.promised):
-                damping *= _AFTER_A_GOOD_STEP
-            ratios.append(after / before if before and length else 1.0)
+            x = reached[0].x
+            ratios.append(reached[1])
         return Outcome(Verdict.OPTIMAL, x)
 
     def interrupt(self) -> None:
         self._stop_at = -math.inf
 
-    def _excess(self, x: Vector) -> Vector:
+
+class _Distance:
+    """The squared distance to the nonlinear rows, each weighted by its slopes, as a least squares problem."""
+
+    def __init__(self, feasibility: Feasibility, left: FreePart, seconds_left: Callable[[], float]) -> None:
+        self._problem, self._feasibility, self._left = feasibility.problem, feasibility, left
+        self._is_soft, self._seconds_left = self._problem.rows.is_nonlinear, seconds_left
+        self._weights, self._is_first = np.full(len(left.rows), np.inf), True
+
+    def excess(self, x: Vector) -> Vector:
         return self._feasibility.excess(self._feasibility.values(x))
 
-    def _distance(self, excess: Vector, weights: Vector) -> float:
-        """Squared."""
-        return float(np.square(excess * weights)[self._is_soft].sum())
+    def fitted(self, x: Vector) -> Fit:
+        return Fit(x := np.clip(x, *self._left.box), self._squared(self.excess(x)))
 
-    def _slopes(self, x: Vector, sizes: Vector) -> tuple[csr_array, Vector]:
-        """For moves in units of `sizes`; and each row's norm."""
-        slopes = self._feasibility.values.jacobian(x)
+    def step(self, x: Vector, damping: float) -> Step | None:
+        left, excess, slopes = self._left, self.excess(x), self._feasibility.values.jacobian(x)
+        sizes = np.minimum(left.box[1] - left.box[0], 1 + np.abs(x)) * left.free  # the units of a move
         slopes.data = finite(slopes.data) * sizes[slopes.indices]
-        return slopes, np.sqrt(sum_by(entry_rows(slopes), slopes.data**2, slopes.shape[0]))
+        norms = np.sqrt(sum_by(entry_rows(slopes), slopes.data**2, slopes.shape[0]))
+        self._weights = np.minimum(_WEIGHT_GROWTH * self._weights, 1 / np.maximum(norms, _LEAST_SLOPE))
+        slopes.data *= self._weights[entry_rows(slopes)]
+        loss = self._squared(finite(excess))
+        if (found := self._by_clarabel(x, slopes, sizes, damping * max(loss**0.5, _LEAST_DISTANCE))) is None:
+            return None
+        # The first step may have to give up on nonlinear rows to reach the linear ones.
+        is_outside = self._is_first and excess[~self._is_soft].max(initial=0.0) > _ON_THE_ROWS
+        self._is_first = False
+        return Step(found[0], loss, found[1], may_lose=bool(is_outside or not np.isfinite(excess).all()))
 
-    def _line_search(
-        self, x: Vector, move: Vector, left: Restriction, weights: Vector, must_beat: float
-    ) -> tuple[Vector, float, float]:
-        """The point, the step's length and the squared distance."""
-        for length in _STEP_LENGTHS:
-            trial = np.clip(x + length * move, *left.box)
-            if (distance := self._distance(self._excess(trial), weights)) < must_beat or not distance:
-                return trial, length, distance
-        return x, 0.0, must_beat
+    def _squared(self, excess: Vector) -> float:
+        return float(np.square(excess * (self._weights * self._left.rows))[self._is_soft].sum())
 
-    def _step(
-        self, x: Vector, left: Restriction, slopes: csr_array, weights: Vector, sizes: Vector, softness: float
-    ) -> _Step | None:
+    def _by_clarabel(
+        self, x: Vector, slopes: csr_array, sizes: Vector, softness: float
+    ) -> tuple[Vector, float] | None:
+        """The move, and the squared distance that the linear model leaves."""
+        left, weights = self._left, self._weights
         rows, free, needed = self._problem.rows, left.free, left.rows
         values, is_soft = finite(self._feasibility.values(x)), self._is_soft[needed]
         lower, upper = (((side - values) * weights)[needed] for side in (rows.lower, rows.upper))
@@ -140,12 +136,12 @@ class Projection(Backend):
             return None
         move = np.zeros(len(x))
         move[free] = sizes[free] * solution[: len(least)]
-        return _Step(move, float(np.square(solution[len(least) :]).sum()))
+        return move, float(np.square(solution[len(least) :]).sum())
 
     def _settings(self) -> "clarabel.DefaultSettings":
         """The next step corrects this one, so refining it would be wasted."""
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.direct_solve_method = False, "qdldl"  # on one thread, "faer" is slower
         settings.iterative_refinement_enable, settings.max_iter = False, _QP_ITERATIONS
-        settings.time_limit = max(self._stop_at - time.monotonic(), 1e-3)
+        settings.time_limit = max(self._seconds_left(), 1e-3)
         return settings

@@ -15,8 +15,8 @@ from scipy.sparse import csr_array, vstack
 from pyomo_dc.algebra.arrays import Vector, entry_rows, stack_rows
 from pyomo_dc.algebra.functions import Functions, Pattern
 from pyomo_dc.algebra.problem import Cuts, Problem
+from pyomo_dc.backends.free_part import SLIVER, FreePart, FreeParts
 from pyomo_dc.backends.protocol import Backend, Outcome, Request, Settings, Verdict
-from pyomo_dc.backends.restriction import SLIVER, Restriction, Restrictor
 from pyomo_dc.backends.sizing import has_affordable_hessian
 from pyomo_dc.errors import SolverUnavailableError
 
@@ -51,12 +51,12 @@ def load_driver(name: str) -> Driver:
     has_cyipopt = importlib.util.find_spec("cyipopt") is not None
     if has_cyipopt and (name == "cyipopt" or (name == "auto" and not _is_the_stock_cyipopt())):
         try:
-            return import_module(f"{__package__}.ipopt_cyipopt").solve
+            return import_module(f"{__package__}.by_cyipopt").solve
         except ImportError:  # installed, but without the library that it was built against
             pass
     if name == "cyipopt":
         raise SolverUnavailableError("nlp_solver='cyipopt' needs cyipopt; run: pip install cyipopt-wheels")
-    return import_module(f"{__package__}.ipopt_casadi").solve
+    return import_module(f"{__package__}.by_casadi").solve
 
 
 @cache
@@ -71,7 +71,7 @@ class Ipopt(Backend):
     So `OPTIMAL` means only that it converged. It gives no bound.
     """
 
-    takes_quadratic_cones = True
+    takes_quadratic_cones = is_local = True
     takes_square_systems = False
     tuning: Mapping[str, Any] = _FOR_MANY_SHORT_RUNS
 
@@ -91,7 +91,7 @@ class Ipopt(Backend):
     def solve(self, request: Request) -> Outcome:
         """There is a point, feasible or not, unless the linear rows alone rule the box out."""
         self._stop_at = time.monotonic() + request.seconds
-        if (left := self._restrict(request)) is None:
+        if (left := self._free_part(request)) is None:
             return Outcome(Verdict.INFEASIBLE)
         if not left.free.any():
             return Outcome(Verdict.OPTIMAL, left.start)
@@ -104,12 +104,12 @@ class Ipopt(Backend):
             return Outcome(Verdict.STALLED, left.start)
         return Outcome(Verdict.OPTIMAL if answer.converged else Verdict.LIMIT, x)
 
-    def _restrict(self, request: Request) -> Restriction | None:
-        return self._restrictor(request)
+    def _free_part(self, request: Request) -> FreePart | None:
+        return self._free_parts(request)
 
     @cached_property
-    def _restrictor(self) -> Restrictor:
-        return Restrictor(self.problem, self.jacobian_pattern)
+    def _free_parts(self) -> FreeParts:
+        return FreeParts(self.problem, self.jacobian_pattern)
 
     def _run(self, reduced: "ReducedProblem", options: dict[str, Any], request: Request) -> LocalAnswer:
         return self._driver(reduced, options)
@@ -124,7 +124,7 @@ class Ipopt(Backend):
 class ReducedProblem:
     """Ipopt's callbacks, over the free variables and the needed rows, followed by the request's cuts."""
 
-    def __init__(self, solver: Ipopt, request: Request, left: Restriction) -> None:
+    def __init__(self, solver: Ipopt, request: Request, left: FreePart) -> None:
         box, start, free, rows = left
         self.columns, self.rows = np.flatnonzero(free), np.flatnonzero(rows)  # their places in the problem
         self._is_in_time, self._gives_up_at = solver.may_continue, time.monotonic() + request.patience

@@ -6,10 +6,10 @@ import pytest
 from support import model_with
 
 from pyomo_dc.algebra.points import Evaluator
-from pyomo_dc.backends.nlp import Ipopt
-from pyomo_dc.backends.projection import Projection
+from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.protocol import Request, Settings, Verdict
 from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.nlp.projection import Projection
 
 
 def projected(m, start, kind=Projection, **hints):

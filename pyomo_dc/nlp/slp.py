@@ -9,12 +9,12 @@ import numpy as np
 from pyomo_dc.algebra.arrays import Box, Vector, intersection, largest
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.backends.free_part import SLIVER
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.protocol import Request, Verdict
-from pyomo_dc.backends.restriction import SLIVER
+from pyomo_dc.dc.penalty import Penalty, natural_tau
 from pyomo_dc.dc.program import DCProgram, Tangent
-from pyomo_dc.scmip.penalty import Penalty, natural_tau
-from pyomo_dc.scmip.trust_region import TrustRegion
+from pyomo_dc.dc.trust_region import TrustRegion
 
 _LOG_TAU_FACTOR = (1.0, 2.5)  # well above a multiplier, as few steps are left for raising it
 _TAU_GROWTH = 1.6  # gentler than a descent's, since here a small trust region too leaves rows unmet

@@ -6,7 +6,7 @@ from typing import Any
 import cyipopt
 
 from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.backends.nlp import LocalAnswer, ReducedProblem
+from pyomo_dc.backends.ipopt.solver import LocalAnswer, ReducedProblem
 
 _CONVERGED = (0, 1)  # to the desired or to the acceptable tolerances
 

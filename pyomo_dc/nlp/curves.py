@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
 
@@ -11,17 +11,13 @@ from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.functions import Functions
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.nlp.levenberg_marquardt import Fit, Step, iterates
 from pyomo_dc.runtime.meter import Meter
 
 _MOST_RESIDUALS = 300  # a sample of this many has the same basins
 _STEPS, _LEAST_GAIN = 150, 1e-7  # the gain is relative
-_FIRST_DAMPING, _MOST_DAMPING, _AFTER_A_GAIN, _AFTER_A_LOSS = 1e-2, 1e6, 0.2, 4.0
+_FIRST_DAMPING, _MOST_FAILURES = 1e-2, 5  # steps in a row that gain nothing
 _SECONDS, _SECONDS_AN_ENTRY = 1e-4, 1e-7  # for the meter: of one linear fit
-
-
-class Fit(NamedTuple):
-    x: Vector
-    loss: float
 
 
 def residuals_of(structure: Structure) -> dict[int, Form]:
@@ -71,7 +67,7 @@ class Curve:
 
     def fitted(self, x: Vector) -> Fit:
         """With the best coefficients for the shape in x."""
-        x = np.where(self._is_coefficient, 0.0, x)
+        x = np.where(self._is_coefficient, 0.0, np.clip(x, *self._problem.box))
         residuals, slopes = self._linearised(x)
         slopes = slopes[:, self._is_coefficient]
         if (coefficients := _least_squares(slopes, residuals)) is None:
@@ -82,23 +78,23 @@ class Curve:
         return Fit(x, float(residuals @ residuals))
 
     def refined(self, fit: Fit) -> Fit:
-        """By Levenberg and Marquardt's steps in the shape."""
-        damping, free = _FIRST_DAMPING, self._varies
-        for _ in range(_STEPS):
+        """The end of Levenberg and Marquardt's steps in the shape."""
+        failures, descent = 0, iterates(self, fit.x, _FIRST_DAMPING)
+        for reached, share in islice(descent, _STEPS):
             self._meter.clock.check()
-            residuals, slopes = self._linearised(fit.x)
-            step = _least_squares(slopes[:, free], residuals, np.where(self.is_shape[free], damping, 0.0))
-            if step is None or damping > _MOST_DAMPING:
+            fit, failures = reached, failures + 1 if share == 1 else 0
+            if 1 - _LEAST_GAIN < share < 1 or failures == _MOST_FAILURES:
                 break
-            x = fit.x.copy()
-            x[free] += step
-            if not (trial := self.fitted(np.clip(x, *self._problem.box))).loss < fit.loss:
-                damping *= _AFTER_A_LOSS
-            elif trial.loss > (1 - _LEAST_GAIN) * fit.loss:
-                return trial
-            else:
-                fit, damping = trial, damping * _AFTER_A_GAIN
         return fit
+
+    def step(self, x: Vector, damping: float) -> Step | None:
+        (residuals, slopes), free, move = self._linearised(x), self._varies, np.zeros(len(x))
+        if (
+            found := _least_squares(slopes[:, free], residuals, np.where(self.is_shape[free], damping, 0.0))
+        ) is None:
+            return None
+        move[free] = found
+        return Step(move, float(residuals @ residuals), float(np.square(residuals + slopes @ move).sum()))
 
     def _linearised(self, x: Vector) -> tuple[Vector, Vector]:
         self._meter.charge(self.seconds)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Mask, Vector, entry_rows, finite, largest, largest_by
-from pyomo_dc.dc.program import DCProgram, Tangent
-from pyomo_dc.scmip.probes import KINK_DISTANCE
+from pyomo_dc.dc.program import KINK_DISTANCE, DCProgram, Tangent
 
 _LEAST_ROW_SLOPE = 1e-2  # a flatter row would get a price that drowns the objective
 _NATURAL_RANGE = (1e-4, 1e6)  # within which costs stand clear of solvers' tolerances

@@ -6,9 +6,9 @@ from typing import Any, cast
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector
-from pyomo_dc.backends.nlp import Ipopt, LocalAnswer, ReducedProblem
+from pyomo_dc.backends.free_part import FreePart
+from pyomo_dc.backends.ipopt.solver import Ipopt, LocalAnswer, ReducedProblem
 from pyomo_dc.backends.protocol import Request
-from pyomo_dc.backends.restriction import Restriction
 
 
 class PlainIpopt(Ipopt):
@@ -17,11 +17,11 @@ class PlainIpopt(Ipopt):
     takes_square_systems = True
     tuning = MappingProxyType({})
 
-    def _restrict(self, request: Request) -> Restriction:
+    def _free_part(self, request: Request) -> FreePart:
         pattern, rows, free = self.jacobian_pattern, self.problem.rows, request.lower < request.upper
         moves = np.bincount(pattern.rows[free[pattern.columns]], minlength=len(rows))[: len(rows)] > 0
         start = np.zeros(len(free)) if request.start is None else request.start
-        return Restriction((request.lower, request.upper), np.where(free, start, request.lower), free, moves)
+        return FreePart((request.lower, request.upper), np.where(free, start, request.lower), free, moves)
 
     def _run(self, reduced: ReducedProblem, options: dict[str, Any], request: Request) -> LocalAnswer:
         options = options | ({} if request.scales_itself else {"nlp_scaling_method": "none"})

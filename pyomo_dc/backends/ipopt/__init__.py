@@ -1,0 +1,1 @@
+"""Ipopt as a back end, through CasADi or cyipopt."""
