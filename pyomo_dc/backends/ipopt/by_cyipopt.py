@@ -1,5 +1,6 @@
 """Ipopt through cyipopt."""
 
+from contextlib import nullcontext, suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -36,7 +37,8 @@ def solve(problem: ReducedProblem, options: dict[str, Any]) -> LocalAnswer:
         *sizes, callbacks, problem.lower, problem.upper, problem.row_lower, problem.row_upper
     )
     for name, value in options.items():
-        ipopt.add_option(name, value)
+        with suppress(TypeError) if name.startswith("mumps_") else nullcontext():  # a build may lack MUMPS
+            ipopt.add_option(name, value)
     x, report = ipopt.solve(problem.start)
     ipopt.close()
     if errors:

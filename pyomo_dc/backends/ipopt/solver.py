@@ -21,6 +21,9 @@ from pyomo_dc.backends.sizing import has_affordable_hessian
 from pyomo_dc.errors import SolverUnavailableError
 
 _QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+# MUMPS would choose its pivots for all iterations by the values in the first matrix, which at a start of
+# zeros can make each factorisation fifty times slower. This changes no step but by rounding.
+_ORDERED_BY_THE_PATTERN = {"mumps_permuting_scaling": 0}
 _FOR_MANY_SHORT_RUNS = {
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
@@ -85,7 +88,7 @@ class Ipopt(Backend):
         self.jacobian_pattern = self.functions.jacobian_pattern
         self.hessian_pattern = self.functions.hessian_pattern if has_affordable_hessian(problem) else None
         approximation = {} if self.hessian_pattern else {"hessian_approximation": "limited-memory"}
-        self._options = {**_QUIET, **self.tuning, **approximation}
+        self._options = {**_QUIET, **_ORDERED_BY_THE_PATTERN, **self.tuning, **approximation}
         self._stop_at = math.inf
 
     def solve(self, request: Request) -> Outcome:
