@@ -17,6 +17,7 @@ from pyomo_dc.search.moves.local_solves import LocalSolves
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
 _SECONDS, _NODES, _STEPS = 0.5, 1000, 12
 _TAU_FACTOR, _TOLERANCE = 1e3, 1e-6
+_SHARE = 0.25  # of a search's time
 
 
 class Stationarity:
@@ -27,15 +28,24 @@ class Stationarity:
         self._tested: Point | None = None
         self._awaits_a_descent = False
         self._last_descent_passed: bool | None = None
+        self._began, self._seconds = context.meter.seconds, 0.0  # the latter are those of the tests
+        known = context.task.ipopt_optimum
+        self._first_optimum = math.nan if known is None else context.evaluate.objective(known)
 
     def keep_up(self, has_stalled: bool) -> None:
         """Between turns, so that a time limit finds the status that a solve with none would end with.
 
-        Descents are dear. They begin at a stall, where such a solve ends, and go on while they succeed.
-        On a convex problem a descent would only repeat the tree's work.
+        Ipopt's tests keep to their share until a stall, where such a solve ends. Descents are dear: they
+        begin there, and go on while they succeed. On a convex problem one would only repeat the tree's work.
         """
-        is_due = has_stalled if self._last_descent_passed is None else self._last_descent_passed
-        self.test(may_descend=is_due and not self._context.structure.is_convex)
+        meter, is_due = (
+            self._context.meter,
+            has_stalled if self._last_descent_passed is None else self._last_descent_passed,
+        )
+        before = meter.seconds
+        if has_stalled or self._seconds < _SHARE * (before - self._began) or self._is_known():
+            self.test(may_descend=is_due and not self._context.structure.is_convex)
+        self._seconds += meter.seconds - before
 
     def test(self, may_descend: bool = True) -> None:
         pool = self._context.pool
@@ -47,6 +57,11 @@ class Stationarity:
         if self._awaits_a_descent and may_descend:
             self._last_descent_passed = self._by_descent(pool.best)
             self._tested, self._awaits_a_descent = pool.best, False
+
+    def _is_known(self) -> bool:
+        """Whether the best point has the value at which Ipopt's first run converged."""
+        best = self._context.pool.best
+        return best is not None and math.isclose(self._first_optimum, best.objective, rel_tol=TOLERANCE)
 
     def _by_newton(self, best: Point) -> bool:
         """In a narrow valley, descents get stuck."""
@@ -63,10 +78,7 @@ class Stationarity:
             return False
         if LocalSolves.name in context.task.disabled_moves:
             return False
-        known = context.task.ipopt_optimum
-        if known is not None and math.isclose(
-            context.evaluate.objective(known), best.objective, rel_tol=TOLERANCE
-        ):
+        if self._is_known():
             context.proof.submit(Stationary(best))
             return True
         end = local_optimum(context, best.x, problem.box, is_warm=True)

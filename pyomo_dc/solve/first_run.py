@@ -32,7 +32,7 @@ _ITERATIONS = 3000  # Ipopt's default
 _LEAST_SECONDS = 0.8
 _USUAL_SECONDS, _MOST_SECONDS = 3e-4, 1e-2  # for each variable and row: to reach the rows, and to converge
 _SHARE, _SHARE_OFF_THE_ROWS = 0.7, 0.25  # of the time that is left, so that a failure leaves the search some
-_SET_UP_SECONDS = 2e-4  # for each variable and row: about what the search needs before its first step
+_FIRST_POINT_SECONDS = 2e-4  # for each variable and row: about what the search needs for a point of its own
 _TERMS_TO_A_ROW = 20  # nonlinear terms that cost as much as one variable or row
 _SHARE_OF_A_RETRY = 0.04
 _LAST_DIGITS = 1e-10  # in the model's units
@@ -116,6 +116,7 @@ class FirstRun:
             *UnusedVariables(problem, self._start, kept=np.zeros(problem.size, dtype=bool)).problem.box,
             seconds,
             patience=patience,
+            content_after=_SHARE * self._meter.clock.remaining,
             start=self._start,
             iterations=_ITERATIONS,
             objective_weight=factors.of_the_objective if factors else 1.0,
@@ -145,7 +146,7 @@ class FirstRun:
         problem, left = self._compiled.problem, self._meter.clock.remaining
         terms = work_of(problem.graph, problem.terms).operations + problem.product_count
         size = problem.size + len(problem.rows) + terms / _TERMS_TO_A_ROW
-        if (1 - _SHARE) * left < _SET_UP_SECONDS * size:  # the search could do nothing with the rest
+        if (1 - _SHARE) * left < _FIRST_POINT_SECONDS * size:  # the search would find no point in the rest
             return left, left
         seconds = min(_SHARE * left, max(_LEAST_SECONDS, _MOST_SECONDS * size))
         return seconds, min(seconds, max(_SHARE_OFF_THE_ROWS * left, _USUAL_SECONDS * size))

@@ -38,6 +38,7 @@ _FOR_MANY_SHORT_RUNS = {
 # Start where asked, not in the middle of the box, so as to stay in the same basin.
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
 _ITERATIONS = 300  # few runs converge later
+_SLOWER = 1.5  # that an iteration may be than the one before
 _WITHIN_REACH = 1e-2  # a run that has once come so near its rows is not given up early
 _NEARLY_FEASIBLE = 1e-4  # Newton's method closes such rows
 
@@ -120,8 +121,8 @@ class Ipopt(Backend):
     def interrupt(self) -> None:
         self._stop_at = -math.inf
 
-    def may_continue(self) -> bool:
-        return time.monotonic() < self._stop_at
+    def seconds_left(self) -> float:
+        return self._stop_at - time.monotonic()
 
 
 class ReducedProblem:
@@ -130,7 +131,10 @@ class ReducedProblem:
     def __init__(self, solver: Ipopt, request: Request, left: FreePart) -> None:
         box, start, free, rows = left
         self.columns, self.rows = np.flatnonzero(free), np.flatnonzero(rows)  # their places in the problem
-        self._is_in_time, self._gives_up_at = solver.may_continue, time.monotonic() + request.patience
+        self._seconds_left, self._last_look = solver.seconds_left, time.monotonic()
+        self._gives_up_at, self._is_content_at = (
+            self._last_look + wait for wait in (request.patience, request.content_after)
+        )
         self._functions, self._cost, self._full = solver.functions, request.cost, start.copy()
         self.start, self.lower, self.upper = start[free], box[0][free], box[1][free]
         cuts = request.cuts or Cuts(csr_array((0, len(start))), np.zeros(0), np.zeros(0))
@@ -165,7 +169,12 @@ class ReducedProblem:
         self._lowest = math.inf
 
     def may_continue(self) -> bool:
-        return self._is_in_time() and time.monotonic() < self._gives_up_at
+        """Asked once an iteration. One that ended after the deadline would cost the run its point."""
+        now = time.monotonic()
+        iteration, self._last_look = now - self._last_look, now
+        if self.best is None:
+            return self._seconds_left() > 0 and now < self._gives_up_at
+        return self._seconds_left() > _SLOWER * iteration and now < self._is_content_at
 
     def expand(self, x: Vector) -> Vector:
         if not np.array_equal(x, self._full[self.columns]):
