@@ -87,6 +87,7 @@ def _compile(expansion: Expansion, kinds: set[type], clock: Clock) -> CompiledMo
         if not variable.fixed:
             walker.column(variable)
     walker.forget()
+    clock.check()
     domains = read_domains(walker.variables)
     lower, upper, integer = read_box(walker.variables, domains)
     objective = Forms.of([body])[0]  # with its many products, if it has them, as a matrix

@@ -6,69 +6,78 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import Expr_ifExpression, MonomialTermExpression, ProductExpression, SumExpression
-from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
+from pyomo_dc.compile.kinds import (
+    BOOLEAN,
+    BRANCH,
+    DATUM,
+    KINDS,
+    LINEAR,
+    MONOMIAL,
+    NAMED,
+    NUMBER,
+    PRODUCT,
+    SUM,
+    VARIABLE,
+    kind_of,
+)
 from pyomo_dc.compile.logic import LOGIC, operation_value
 from pyomo_dc.modeling.marks import Expression, read_atom
 
 _NUDGE = 1e-9  # relative, for finite differences
 
 
-class Values(StreamBasedExpressionVisitor):
+class Values:
     """Pyomo's `value`, with variables read from a table by their `id`, and NaN outside the domain.
 
     Each subexpression is evaluated once, however many paths and calls lead to it.
     """
 
     def __init__(self, values: Mapping[int, float]) -> None:
-        super().__init__()
         self._known: dict[int, Any] = dict(values)
         self._nodes: list[Expression] = []  # kept alive, so that their ids stay theirs
         self.has_overflowed = False
 
     def __call__(self, expression: Expression) -> Any:
-        if type(expression) in (int, float):  # as most sides of rows are
-            return self._leaf(expression, float(expression))
-        return self.walk_expression(expression)
-
-    def initializeWalker(self, root: Expression) -> tuple[bool, Any]:
-        return self.beforeChild(None, root, 0)
-
-    def beforeChild(self, parent: Expression, node: Expression, index: int) -> tuple[bool, Any]:
-        known = self._known
-        if id(node) in known:
-            return False, known[id(node)]
-        if type(node) is MonomialTermExpression:  # the bulk of most models, so spared the walk
-            weight, variable = node.args
-            if type(weight) in (int, float) and id(variable) in known:
-                return False, weight * known[id(variable)]
-        if getattr(node, "is_expression_type", bool)():
-            return True, None
-        value = node if type(node) in (int, float) else pyo.value(node, exception=False)
-        return False, self._leaf(node, math.nan if value is None else float(value))
-
-    def enterNode(self, node: Expression) -> tuple[Any, list[float]]:
-        if isinstance(node, SumExpression) and (atom := read_atom(node)):
-            return atom.arguments, []
-        return node.args, []
-
-    def exitNode(self, node: Expression, values: list[Any]) -> Any:
-        value = values[0] if node.is_named_expression_type() else self._operate(node, values)
-        self._known[id(node)] = value
-        self._nodes.append(node)
-        return value
+        """Without recursion, which a long recurrence would take too deep."""
+        known, above = self._known, []
+        node, its_kind, args, values = None, 0, iter((expression,)), list[Any]()
+        while True:
+            for arg in args:
+                if (value := known.get(id(arg))) is not None:
+                    values.append(value)
+                elif (kind := KINDS.get(type(arg)) or kind_of(arg)) == NUMBER:
+                    values.append(self._leaf(arg, float(arg)))
+                elif kind in (VARIABLE, BOOLEAN, DATUM):
+                    value = pyo.value(arg, exception=False)
+                    values.append(self._leaf(arg, math.nan if value is None else float(value)))
+                else:
+                    above.append((node, its_kind, args, values))
+                    parts = atom.arguments if kind == SUM and (atom := read_atom(arg)) else arg.args
+                    node, its_kind, args, values = arg, kind, iter(parts), []
+                    break
+            else:
+                if not above:
+                    return values[0]
+                value = known[id(node)] = (
+                    values[0] if its_kind == NAMED else self._operate(node, its_kind, values)
+                )
+                self._nodes.append(node)
+                node, its_kind, args, values = above.pop()
+                values.append(value)
 
     def _leaf(self, leaf: Expression, value: float) -> Any:
         return value
 
-    def _operate(self, node: Expression, values: list[Any]) -> Any:
-        if isinstance(node, SumExpression):
-            return atom.value(values) if (atom := read_atom(node)) else sum(values)
-        if isinstance(node, ProductExpression) and 0 in values:
+    def _operate(self, node: Expression, kind: int, values: list[Any]) -> Any:
+        if kind in (PRODUCT, MONOMIAL):
+            if 0 not in values:
+                return values[0] * values[1]
             is_zero = math.isfinite(sum(values)) or self._has_a_zero_weight(node, values)
             return 0.0 if is_zero else math.nan
-        if isinstance(node, Expr_ifExpression):  # the branch that is not taken has no say
+        if kind in (SUM, LINEAR):
+            return atom.value(values) if kind == SUM and (atom := read_atom(node)) else sum(values)
+        if kind == BRANCH:  # the branch that is not taken has no say
             return math.nan if math.isnan(values[0]) else values[1 if values[0] else 2]
         if isinstance(node, LOGIC) and any(map(math.isnan, values)):
             return math.nan
@@ -122,18 +131,18 @@ class Sizes(Values):
     def _leaf(self, leaf: Expression, value: float) -> tuple[float, float]:
         return self._of_a_leaf(leaf, value)
 
-    def _operate(self, node: Expression, values: list[Any]) -> tuple[float, float]:
+    def _operate(self, node: Expression, kind: int, values: list[Any]) -> tuple[float, float]:
         args, sizes = map(list, zip(*values, strict=True)) if values else ([], [])
-        value = super()._operate(node, args)
-        if isinstance(node, SumExpression):
+        value = super()._operate(node, kind, args)
+        if kind in (SUM, LINEAR):
             # Of a maximum, the largest will do. Their sum would double at each level of a recurrence.
             return value, sum(sorted(sizes)[-abs(atom.top) :] if (atom := read_atom(node)) else sizes)
-        if isinstance(node, Expr_ifExpression):
+        if kind == BRANCH:
             return value, sizes[1 if args[0] else 2]
         size = abs(value)
         if isinstance(node, LOGIC) or node.getname() in ("floor", "ceil"):  # a jump is no rounding error
             return value, size
         for i, arg_size in enumerate(sizes):
-            moved = super()._operate(node, [*args[:i], args[i] + _NUDGE * arg_size, *args[i + 1 :]])
+            moved = super()._operate(node, kind, [*args[:i], args[i] + _NUDGE * arg_size, *args[i + 1 :]])
             size += abs(moved - value) / _NUDGE if math.isfinite(moved) else 0.0
         return value, size

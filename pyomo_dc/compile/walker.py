@@ -68,7 +68,8 @@ class Walker:
         self._columns: dict[int, int] = {}
         self._forms: _Known = {}
         self._sums: _Known = {}
-        self._met: dict[int, Expression] = {}
+        self._met: dict[int, Expression] = {}  # the sums
+        self._read_once: dict[int, Expression] = {}
         self._clean_constants: dict[int, float] = {}  # by an expression's id, where rounding has left noise
         self._data, self._sizes = Data(), Sizes.at({})
 
@@ -93,7 +94,9 @@ class Walker:
 
     def form_and_h(self, expression: Expression) -> tuple[Form, Form | None]:
         """The form f and, if the expression was declared as g − h, that h."""
-        whole = _run(self._addend(expression))
+        kind = kind_of(expression)
+        is_shared = kind in (SUM, NAMED) and self._is_a_shared_sum(expression)
+        whole = _run(self._addend(expression) if is_shared else self._sum(expression, kind))
         if not whole.links:
             return whole.terms, None
         marked: dict[Sum, float] = {}
@@ -107,12 +110,15 @@ class Walker:
 
     def forget(self) -> None:
         """Free what was kept of shared expressions, which is as large as the model."""
-        for table in (self._forms, self._sums, self._met, self._clean_constants):
+        for table in (self._forms, self._sums, self._met, self._read_once, self._clean_constants):
             table.clear()
         self.graph.deepest = math.inf
 
     def _form(self, node: Expression) -> Reader:
-        """Each subexpression is read once, or once for each set of conditions that it depends on."""
+        """A form is kept from its second reading on, as most are never needed again.
+
+        It is then read again only for each set of conditions that it depends on.
+        """
         choices, kind = self.choices, KINDS.get(type(node)) or kind_of(node)
         if kind == NUMBER:
             return Form(float(node))
@@ -128,7 +134,13 @@ class Walker:
         if type(read) is not Form or read.is_constant:
             read = self._with_its_noise_noted(node, read)
         self._depth -= 1
-        self._forms[id(node)] = node, read, () if uses == choices.uses_of_conditions else choices.conditions
+        if kind == BRANCH or id(node) in self._read_once:
+            self._forms[id(node)] = (
+                node,
+                read,
+                () if uses == choices.uses_of_conditions else choices.conditions,
+            )
+        self._read_once[id(node)] = node
         return read
 
     def _addend(self, node: Expression) -> SumReader:

@@ -167,9 +167,7 @@ class Curvature:
         elif batch.kind.is_maximum:
             facts["shape"] = CONVEX * batch.in_every_slot(self.of_each(args)[0] & CONVEX != 0)
         elif op == "product":
-            may_fit_a_pattern = (
-                batch.in_any_slot(has_power) | batch.in_every_slot(has_exp) | _may_repeat_one_factor(batch)
-            )
+            may_fit_a_pattern = _may_be_a_pattern(batch, has_exp, has_power)
         for i in self._clock.watching(
             np.flatnonzero(may_fit_a_pattern & (facts["shape"] == UNKNOWN) & ~is_known)
         ):
@@ -195,8 +193,11 @@ class Curvature:
         return ~forms.any(~is_square | (forms.weights < 0)) & (forms.constants >= 0)
 
 
-def _may_repeat_one_factor(batch: Batch) -> Mask:
-    """As x·x·x does. Its factors then begin with the same term."""
-    args = batch.args
-    leading = np.append(args.first, -1)[args.starts[:-1]].reshape(batch.shape)
-    return (leading == leading[0]).all(axis=0) | batch.in_any_slot(args.sizes == 0)
+def _may_be_a_pattern(products: Batch, has_exp: Mask, has_power: Mask) -> Mask:
+    """No pattern has two different factors that are plain, or a plain one beside only exponentials."""
+    args, is_plain = products.args, ~(has_exp | has_power)
+    leading = np.append(args.first, -1)[args.starts[:-1]]  # equal factors begin with the same term
+    last = np.where(is_plain, leading, -1).reshape(products.shape).max(axis=0)
+    has_two = products.in_any_slot(is_plain & (leading != np.tile(last, products.shape[0])))
+    is_alike = products.in_every_slot(is_plain) | products.in_every_slot(has_exp)
+    return ~has_two & (is_alike | products.in_any_slot(has_power))

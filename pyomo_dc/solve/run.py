@@ -36,8 +36,8 @@ _LIMITS = {
 }
 _SCALING_AGAIN, _CLEAR_OF_POLES = "scaling again, from the best point", "starting again, clear of poles"
 _MOST_ATTEMPTS = 5  # an optimum that is still out of scale then is probably at infinity
-# Checking the answer walks the model once more, so a slow compile is set aside again, within reason.
-_SLOW_COMPILE_SECONDS, _MOST_SHARE_FOR_THE_CHECK = 0.3, 0.1
+# Checking the answer walks the model once more, so a share of a slow compile is set aside for that.
+_SLOW_COMPILE_SECONDS, _CHECK_OVER_COMPILE = 0.3, 0.4
 _OVERTIME_FOR_DUALS = 0.7  # seconds past the time limit, if they are asked for
 
 
@@ -77,7 +77,7 @@ class _Solve:
         if compiled.contradiction:
             return
         if (seconds := clock.elapsed - started) > _SLOW_COMPILE_SECONDS:
-            clock = clock.keeping_back(min(seconds, _MOST_SHARE_FOR_THE_CHECK * clock.limit))
+            clock = clock.keeping_back(_CHECK_OVER_COMPILE * seconds)
         solver_choice(self._options).check(clock)
         size, meter = compiled.problem.size, Meter(clock)
         setup = self._first_setup(compiled, meter)
