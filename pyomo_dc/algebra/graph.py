@@ -192,7 +192,7 @@ class Graph:
 
     def expand_products(self, form: Form, most_terms: float = math.inf) -> Form:
         """The same function, with squares and products of affine forms written out, if that is safe."""
-        pairs = {k: factors for k in form.nodes if (factors := self[k].affine_factors)}
+        pairs = {k: factors for k in form.nodes if self.depth(k) == 1 and (factors := self[k].affine_factors)}
         pairs = {k: (a, b) for k, (a, b) in pairs.items() if not (a.cancels() or b.cancels())}
         if not pairs or sum(a.size * b.size for a, b in pairs.values()) > most_terms:
             return form
@@ -210,6 +210,8 @@ def substitute(form: Form, replaced: Mapping[int, Form]) -> Form:
     if not any(k in replaced for k in form.nodes):
         return form
     result = Form(form.constant, dict(form.linear), copy(form.quadratic))
+    result.nodes = {k: weight for k, weight in form.nodes.items() if k not in replaced}
     for k, weight in form.nodes.items():
-        result.add(replaced[k] if k in replaced else Form.node(k), weight)
+        if k in replaced:
+            result.add(replaced[k], weight)
     return result.pruned()

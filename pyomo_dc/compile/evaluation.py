@@ -48,6 +48,10 @@ class Values:
                     values.append(value)
                 elif (kind := KINDS.get(type(arg)) or kind_of(arg)) == NUMBER:
                     values.append(self._leaf(arg, float(arg)))
+                elif (
+                    kind == MONOMIAL and type((pair := arg.args)[0]) in (int, float) and id(pair[1]) in known
+                ):
+                    values.append(pair[0] * known[id(pair[1])])  # the bulk of most models, so spared the walk
                 elif kind in (VARIABLE, BOOLEAN, DATUM):
                     value = pyo.value(arg, exception=False)
                     values.append(self._leaf(arg, math.nan if value is None else float(value)))

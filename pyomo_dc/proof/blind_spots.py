@@ -61,7 +61,7 @@ def has_workable_numbers(problem: Problem, with_costs: bool = True) -> bool:
 
 def _blocks(form: Form, curvature: Curvature) -> list[Block]:
     """Those of several variables, with products multiplied out where a solver could find a shape so."""
-    if any(curvature.graph[k].affine_factors for k in form.nodes) and not curvature.termwise(form):
+    if not curvature.termwise(form):
         form = curvature.graph.expand_products(form, MOST_EXPANDED_TERMS)
     return [block for block in blocks(form.quadratic) if len(block.variables) > 1] if form.quadratic else []
 

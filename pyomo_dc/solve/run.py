@@ -38,6 +38,7 @@ _SCALING_AGAIN, _CLEAR_OF_POLES = "scaling again, from the best point", "startin
 _MOST_ATTEMPTS = 5  # an optimum that is still out of scale then is probably at infinity
 # Checking the answer walks the model once more, so a share of a slow compile is set aside for that.
 _SLOW_COMPILE_SECONDS, _CHECK_OVER_COMPILE = 0.3, 0.4
+_SHARE_FOR_LETTING_GO = 0.12  # of the limit: to free a model that was read in part
 _OVERTIME_FOR_DUALS = 0.7  # seconds past the time limit, if they are asked for
 
 
@@ -72,8 +73,8 @@ class _Solve:
         self._attempts: list[Attempt] = []
 
     def work(self, clock: Clock) -> None:
-        started = clock.elapsed
-        self._compiled = compiled = formulated(self._model, clock)
+        started, spare = clock.elapsed, _SHARE_FOR_LETTING_GO * clock.limit if clock.limit < math.inf else 0.0
+        self._compiled = compiled = formulated(self._model, clock.keeping_back(spare))
         if compiled.contradiction:
             return
         if (seconds := clock.elapsed - started) > _SLOW_COMPILE_SECONDS:
