@@ -104,13 +104,6 @@ def distinct(keys: Indices) -> Indices:
     return keys[np.concatenate([[True], keys[1:] != keys[:-1]])] if len(keys) else keys
 
 
-def without_residues(total: csr_array, gross: csr_array) -> csr_array:
-    """A sum of matrices, without the entries that are only the rounding error of their `gross` addends."""
-    kept = csr_array(total * (abs(total) > ROUNDING * gross))
-    kept.eliminate_zeros()
-    return kept.sorted_indices()
-
-
 def widen(matrix: csr_array, width: int) -> csr_array:
     return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 

@@ -9,6 +9,8 @@ import pytest
 from support import model_with, solve, status
 
 from pyomo_dc.algebra.feasibility import Feasibility
+from pyomo_dc.backends.ipopt.plain import PlainIpopt
+from pyomo_dc.backends.protocol import Request, Settings, Verdict
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.runtime.clock import OutOfTime
 from pyomo_dc.solve import run
@@ -126,3 +128,18 @@ def test_flows_that_have_run_away_get_no_room_for_their_rounding(size, passes):
     reach = 1e5 * np.array([size, size, 1.0])
     feasibility = Feasibility(compile_model(m).problem, plausible=(-reach, reach))
     assert (feasibility.violations(np.array([2e11 + 1, -2e11, 0.9999])).max() <= 1e-6) == passes
+
+
+@pytest.mark.parametrize(
+    ("start", "verdict"), [(0.1, Verdict.LIMIT), (5.0, Verdict.LIMIT), (None, Verdict.OPTIMAL)]
+)
+def test_a_run_that_must_be_content_ends_at_its_first_feasible_point(start, verdict):
+    m = model_with(x=(None, None), y=(None, None))
+    m.disc, m.cost = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1), pyo.Objective(expr=m.x + 2 * m.y)
+    problem, hints = (
+        compile_model(m).problem,
+        {"start": np.full(2, start), "content_after": 0.0} if start else {},
+    )
+    outcome = PlainIpopt(problem, Settings()).solve(Request(np.zeros(2), *problem.box, **hints))
+    assert outcome.verdict is verdict and outcome.x @ outcome.x <= 1 + 1e-4
+    assert (outcome.x @ [1, 2] == pytest.approx(-math.sqrt(5))) == (verdict is Verdict.OPTIMAL)
