@@ -265,6 +265,7 @@ class Forms:
 
     def times(self, other: "Forms") -> "Forms":
         """The products of affine forms, multiplied out."""
+        assert self.is_linear.all() and other.is_linear.all()
         theirs, starts = spans(other.starts, self.owners)
         mine = np.arange(len(self.first)).repeat(starts[1:] - starts[:-1])
         i, j, weights = self.first[mine], other.first[theirs], self.weights[mine] * other.weights[theirs]

@@ -19,6 +19,7 @@ from pyomo_dc.errors import ModelError
 # Longer products stay factored, so that a model's size stays linear in its text.
 _MOST_EXPANDED_TERMS = 10_000
 _MOST_MERGED_FACTORS = 16  # else their number could double at each step of a recurrence
+_FEW_FACTORS = 4
 _MOST_SUBGRAPHS = 16  # that are remembered, as a problem is asked about many times
 
 
@@ -82,6 +83,8 @@ class Graph:
                 for child in arg.nodes:
                     depth = max(depth, self.depth(child))
             self._waiting.append((op, parameter, depth + 1, keys))
+            if len(args) > _FEW_FACTORS and op == "product":  # it may be growing a factor at a time
+                self._read[k] = Node(op, tuple(args))
             if depth >= self.deepest:
                 raise ModelError(
                     f"nonlinear functions are nested more than {depth} deep; "

@@ -35,7 +35,7 @@ class Replacements(NamedTuple):
 class Rebuilder:
     """Called with forms over `subgraph`, it gives forms over `graph`, which may be a copy of its graph.
 
-    A variable in a product has an affine replacement, or is only in its square, which `squares` replaces.
+    A variable's square becomes its entry in `squares`. In any other product its replacement is affine.
     """
 
     def __init__(
@@ -59,6 +59,7 @@ class Rebuilder:
         if len(terms := np.flatnonzero(changes & forms.is_product)):
             if self._squares is not None:
                 squares = places_among(self._squares.variables, forms.first[terms])
+                squares[forms.first[terms] != forms.second[terms]] = -1
                 add(terms[squares >= 0], self._squares.forms.select(squares[squares >= 0]))
                 terms = terms[squares < 0]
             add(terms, self._variables.of(forms.first[terms]).times(self._variables.of(forms.second[terms])))

@@ -111,7 +111,7 @@ class Subgraph:
         return np.sort(np.concatenate([self.nodes[:0], *(b.nodes for b in self.batches if test(b.kind))]))
 
     def marked(self, test: Callable[[Batch], Mask | bool], upwards: bool = False) -> Mask:
-        """Over the whole graph, the nodes that pass the test and, if asked, those that depend on one."""
+        """By their numbers, the nodes that pass the test and, if asked, those that depend on one."""
         marks = np.zeros(len(self._table), dtype=bool)
         for batch in self.batches:
             inherited = upwards and batch.in_any_slot(batch.args.has_any(marks))

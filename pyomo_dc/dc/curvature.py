@@ -194,7 +194,7 @@ class Curvature:
 
 
 def _may_be_a_pattern(products: Batch, has_exp: Mask, has_power: Mask) -> Mask:
-    """No pattern has two different factors that are plain, or a plain one beside only exponentials."""
+    """Unless factors cancel, no pattern has two different plain ones, or one beside only exponentials."""
     args, is_plain = products.args, ~(has_exp | has_power)
     leading = np.append(args.first, -1)[args.starts[:-1]]  # equal factors begin with the same term
     last = np.where(is_plain, leading, -1).reshape(products.shape).max(axis=0)

@@ -121,6 +121,8 @@ class Patterns:
 
     def _node_degree(self, k: int) -> float:
         node = self._graph[k]
+        if node.op == "abs" and node.args[0].is_affine:  # each is new, and would take a sweep of its own
+            return 1
         if node.op == "exp" and self._judge.is_convex(node.args[0]):
             return math.inf
         if node.op == "power" and node.parameter >= 1:

@@ -65,14 +65,14 @@ def _definitions(problem: Problem, removable: Mask, ranges: Ranges) -> Iterator[
 
 def _uses(problem: Problem) -> tuple[Indices, Mask]:
     """How often substitution would copy each nonlinear variable's definition, and those in products."""
-    args = problem.subgraph.arguments
+    args, declared = problem.subgraph.arguments, Forms.of([*problem.splits.values()])
     pairs = Forms.stacked(problem.terms, args).products
-    is_square = pairs.first == pairs.second
-    copied = np.append(distinct(pairs.first[is_square]), args.first[args.is_linear])
-    factors = [batch.args for batch in problem.subgraph.batches if batch.kind.op == "product"]
-    in_products = [
-        pairs.first[~is_square],
-        pairs.second[~is_square],
-        *(f.first[f.is_linear] for f in factors),
-    ]
-    return np.bincount(copied, minlength=problem.size), problem.mask(np.concatenate(in_products))
+    copied = np.append(distinct(pairs.first[pairs.first == pairs.second]), args.first[args.is_linear])
+    # A product may cancel in g − h, and still stand in h.
+    subgraph = problem.graph.subgraph(forms := Forms.stacked(problem.terms, declared))
+    pairs = Forms.stacked(forms, subgraph.arguments).products
+    factors = Forms.stacked(*(batch.args for batch in subgraph.batches if batch.kind.op == "product"))
+    in_products = np.append(
+        pairs.variables[np.tile(pairs.first != pairs.second, 2)], factors.first[factors.is_linear]
+    )
+    return np.bincount(copied, minlength=problem.size), problem.mask(in_products)

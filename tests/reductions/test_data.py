@@ -3,12 +3,14 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from support import model_with
 
 import pyomo_dc as dc
 from pyomo_dc.algebra.functions import Function
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.reductions.defined_variables import DefinedVariables
+from pyomo_dc.reductions.presolve.aliases import Aliases
 from pyomo_dc.reductions.reduction import Solution
 from pyomo_dc.reductions.scales import estimate_scales
 from pyomo_dc.reductions.tall_squares import TallSquares
@@ -108,3 +110,19 @@ def test_a_power_series_sets_no_scale():
     m.cost = pyo.Objective(expr=dc.norm1(series))
     magnitude = estimate_scales(compile_model(m).problem, np.zeros(60)).magnitude
     assert magnitude == pytest.approx(np.ones(60))
+
+
+@pytest.mark.parametrize(
+    "definition", [lambda m: pyo.exp(m.a) + m.b, lambda m: m.a + m.b + 1, lambda m: m.a + 1]
+)
+def test_substitution_keeps_a_product_that_stands_only_in_h(definition):
+    m = model_with(r=(None, None), y=(-2, 2), a=(-2, 2), b=(-2, 2))
+    m.named = pyo.Constraint(expr=m.r == definition(m))
+    h = m.r**2 + m.r * m.y + 2 * m.y**2
+    m.cost = dc.DCObjective(2 * m.r**2 + m.r * m.y + m.y**2 + m.y, h)
+    m.y.value, m.a.value, m.b.value = 0.5, 1.5, -1
+    m.r.value = pyo.value(definition(m))
+    compiled = compile_model(m)
+    reduced = DefinedVariables(compiled.problem, np.zeros(4, dtype=bool)).problem
+    for problem in (reduced, Aliases(compiled.problem, np.ones(4)).problem):
+        assert Function(problem.graph, problem.declared, 4)(compiled.start) == pytest.approx(pyo.value(h))
