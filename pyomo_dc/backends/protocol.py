@@ -48,7 +48,7 @@ class Request:
     is_warm: bool = False  # the start is near the optimum that is wanted
     iterations: int | None = None  # of a local solver
     patience: float = math.inf  # seconds after which it gives up if it is still far from the rows
-    content_after: float = math.inf  # seconds after which it ends if it has passed a feasible point
+    yields_after: float = math.inf  # seconds after which it ends at a feasible point, unless nearly done
     objective_weight: float = 1.0  # beside its barrier
     scales_itself: bool = True  # by its gradients at the start
     factors: tuple[Vector, Vector] | None = None  # that the user gave to scale the variables and the rows

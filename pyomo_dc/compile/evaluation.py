@@ -40,6 +40,8 @@ class Values:
 
     def __call__(self, expression: Expression) -> Any:
         """Without recursion, which a long recurrence would take too deep."""
+        if type(expression) in (int, float):  # as most sides of rows are
+            return self._leaf(expression, float(expression))
         known, above = self._known, []
         node, its_kind, args, values = None, 0, iter((expression,)), list[Any]()
         while True:

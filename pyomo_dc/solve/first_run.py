@@ -116,7 +116,7 @@ class FirstRun:
             *UnusedVariables(problem, self._start, kept=np.zeros(problem.size, dtype=bool)).problem.box,
             seconds,
             patience=patience,
-            content_after=_SHARE * self._meter.clock.remaining,
+            yields_after=_SHARE * self._meter.clock.remaining,
             start=self._start,
             iterations=_ITERATIONS,
             objective_weight=factors.of_the_objective if factors else 1.0,

@@ -37,7 +37,7 @@ _LIMITS = {
 _SCALING_AGAIN, _CLEAR_OF_POLES = "scaling again, from the best point", "starting again, clear of poles"
 _MOST_ATTEMPTS = 5  # an optimum that is still out of scale then is probably at infinity
 # Checking the answer walks the model once more, so a share of a slow compile is set aside for that.
-_SLOW_COMPILE_SECONDS, _CHECK_OVER_COMPILE = 0.3, 0.4
+_SLOW_COMPILE_SECONDS, _CHECK_OVER_COMPILE = 0.3, 0.6
 _SHARE_FOR_LETTING_GO = 0.12  # of the limit: to free a model that was read in part
 _OVERTIME_FOR_DUALS = 0.7  # seconds past the time limit, if they are asked for
 

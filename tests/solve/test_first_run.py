@@ -133,12 +133,12 @@ def test_flows_that_have_run_away_get_no_room_for_their_rounding(size, passes):
 @pytest.mark.parametrize(
     ("start", "verdict"), [(0.1, Verdict.LIMIT), (5.0, Verdict.LIMIT), (None, Verdict.OPTIMAL)]
 )
-def test_a_run_that_must_be_content_ends_at_its_first_feasible_point(start, verdict):
+def test_a_run_that_must_yield_ends_at_its_first_feasible_point(start, verdict):
     m = model_with(x=(None, None), y=(None, None))
     m.disc, m.cost = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1), pyo.Objective(expr=m.x + 2 * m.y)
     problem, hints = (
         compile_model(m).problem,
-        {"start": np.full(2, start), "content_after": 0.0} if start else {},
+        {"start": np.full(2, start), "yields_after": 0.0} if start else {},
     )
     outcome = PlainIpopt(problem, Settings()).solve(Request(np.zeros(2), *problem.box, **hints))
     assert outcome.verdict is verdict and outcome.x @ outcome.x <= 1 + 1e-4

@@ -39,6 +39,7 @@ _FOR_MANY_SHORT_RUNS = {
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
 _ITERATIONS = 300  # few runs converge later
 _SLOWER = 1.5  # that an iteration may be than the one before
+_LAST_GAINS = 1e-3  # relative, in one iteration
 _WITHIN_REACH = 1e-2  # a run that has once come so near its rows is not given up early
 _NEARLY_FEASIBLE = 1e-4  # Newton's method closes such rows
 
@@ -132,8 +133,8 @@ class ReducedProblem:
         box, start, free, rows = left
         self.columns, self.rows = np.flatnonzero(free), np.flatnonzero(rows)  # their places in the problem
         self._seconds_left, self._last_look = solver.seconds_left, time.monotonic()
-        self._gives_up_at, self._is_content_at = (
-            self._last_look + wait for wait in (request.patience, request.content_after)
+        self._gives_up_at, self._yields_at = (
+            self._last_look + wait for wait in (request.patience, request.yields_after)
         )
         self._functions, self._cost, self._full = solver.functions, request.cost, start.copy()
         self.start, self.lower, self.upper = start[free], box[0][free], box[1][free]
@@ -166,7 +167,7 @@ class ReducedProblem:
         self._values: Vector | None = None
         self._slopes: Vector | None = None
         self.best: Vector | None = None  # of the feasible points on the way, for a run that is cut short
-        self._lowest = math.inf
+        self._lowest = self._lowest_at_last_look = math.inf
 
     def may_continue(self) -> bool:
         """Asked once an iteration. One that ended after the deadline would cost the run its point."""
@@ -174,7 +175,9 @@ class ReducedProblem:
         iteration, self._last_look = now - self._last_look, now
         if self.best is None:
             return self._seconds_left() > 0 and now < self._gives_up_at
-        return self._seconds_left() > _SLOWER * iteration and now < self._is_content_at
+        is_near_its_end = self._lowest_at_last_look - self._lowest <= _LAST_GAINS * abs(self._lowest)
+        self._lowest_at_last_look = self._lowest
+        return self._seconds_left() > _SLOWER * iteration and (now < self._yields_at or is_near_its_end)
 
     def expand(self, x: Vector) -> Vector:
         if not np.array_equal(x, self._full[self.columns]):
