@@ -17,7 +17,7 @@ from pyomo_dc.search.moves.local_solves import LocalSolves
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
 _SECONDS, _NODES, _STEPS = 0.5, 1000, 12
 _TAU_FACTOR, _TOLERANCE = 1e3, 1e-6
-_SHARE = 0.25  # of a search's time
+_SHARE, _HEAD_START = 0.25, 0.01  # of a search's time; and seconds, so that a turn comes first
 
 
 class Stationarity:
@@ -28,7 +28,7 @@ class Stationarity:
         self._tested: Point | None = None
         self._awaits_a_descent = False
         self._last_descent_passed: bool | None = None
-        self._began, self._seconds = context.meter.seconds, 0.0  # the latter are those of the tests
+        self._began, self._seconds = context.meter.seconds, _HEAD_START  # the latter are those of the tests
         known = context.task.ipopt_optimum
         self._first_optimum = math.nan if known is None else context.evaluate.objective(known)
 
