@@ -18,15 +18,22 @@ _DAMPING = 1e-13  # keeps the system regular where rows repeat each other
 
 
 def repaired(
-    feasibility: Feasibility, x: Vector, fixed: Mask | bool = False, is_overdue: Callable[[], bool] = bool
+    feasibility: Feasibility,
+    x: Vector,
+    fixed: Mask | bool = False,
+    is_overdue: Callable[[], bool] = bool,
+    enough: float = 0.0,
 ) -> Vector:
-    """A point near x with the same integers, on the rows to rounding error if it can be. Never worse."""
+    """A point near x with the same integers, on the rows to rounding error if it can be. Never worse.
+
+    It is close `enough` at this share of what the rule allows.
+    """
     violation = _Violation(feasibility, x, fixed)
     best = Fit(x, violation.at(x))
     for fit, _ in islice(iterates(violation, x, _DAMPING), _MOST_STEPS):
         is_noise = best.loss / 2 < fit.loss < _NOISE
         best = min(best, fit, key=lambda other: other.loss)
-        if is_noise or is_overdue():
+        if is_noise or best.loss <= enough or is_overdue():
             break
     return best.x
 

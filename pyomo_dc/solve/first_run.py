@@ -36,6 +36,7 @@ _FIRST_POINT_SECONDS = 2e-4  # for each variable and row: about what the search 
 _TERMS_TO_A_ROW = 20  # nonlinear terms that cost as much as one variable or row
 _SHARE_OF_A_RETRY = 0.04
 _LAST_DIGITS = 1e-10  # in the model's units
+_CLEAN = 1e-2  # of what the rule allows: enough for a point that the search will polish
 _OVERTIME_SECONDS = 0.2  # for polishing
 _NEARLY_FEASIBLE = 1e-4  # in the model's units, as Ipopt demands. Huge terms excuse nothing here
 
@@ -133,7 +134,8 @@ class FirstRun:
             has_converged = outcome.verdict is Verdict.OPTIMAL
             if not (has_converged or self._is_nearly_feasible(outcome.x)):
                 return False
-            self.ends.append(end := repaired(self._unscaled, outcome.x, is_overdue=self._is_overdue))
+            enough = 0.0 if self._compiled.problem.objective.is_constant else _CLEAN
+            self.ends.append(end := repaired(self._unscaled, outcome.x, False, self._is_overdue, enough))
         if is_feasible := self._is_feasible(end):
             self.optimum = end if has_converged else None
             self._record(LocalSolves.name, end)
