@@ -69,7 +69,8 @@ class Forms:
         heads = starts_of(np.fromiter(map(len, keys), int, len(keys)) // numbers.itemsize)
         second, first, weights = np.delete(numbers, heads[:-1]).reshape(-1, 3).T
         starts = (heads - np.arange(len(heads))) // 3
-        return Forms(numbers[heads[:-1]], starts, first.astype(int), second.astype(int), weights) * 1.0
+        forms = Forms(numbers[heads[:-1]], starts, first.astype(int), second.astype(int), weights)
+        return forms._without_zeros()
 
     @staticmethod
     def of_numbers(constants: Vector) -> "Forms":
@@ -260,8 +261,7 @@ class Forms:
 
     def __mul__(self, factors: NDArray[Any] | float) -> "Forms":
         weights = self.weights * (factors[self.owners] if isinstance(factors, np.ndarray) else factors)
-        scaled = Forms(self.constants * factors, self.starts, self.first, self.second, weights)
-        return scaled if weights.all() else scaled.only(weights != 0) + scaled.constants
+        return Forms(self.constants * factors, self.starts, self.first, self.second, weights)._without_zeros()
 
     def times(self, other: "Forms") -> "Forms":
         """The products of affine forms, multiplied out."""
@@ -283,6 +283,9 @@ class Forms:
     @cached_property
     def _are_all_filled(self) -> bool:
         return bool(self.sizes.all())
+
+    def _without_zeros(self) -> "Forms":
+        return self if self.weights.all() else self.only(self.weights != 0) + self.constants
 
     def _products(self, span: slice) -> Mapping[Pair, float]:
         products = Products(self.first[span], self.second[span], self.weights[span])

@@ -19,7 +19,7 @@ from pyomo_dc.errors import ModelError
 # Longer products stay factored, so that a model's size stays linear in its text.
 _MOST_EXPANDED_TERMS = 10_000
 _MOST_MERGED_FACTORS = 16  # else their number could double at each step of a recurrence
-_FEW_FACTORS = 4
+_FEW_FACTORS = 4  # a longer product is kept written out, as it may be growing a factor at a time
 _MOST_SUBGRAPHS = 16  # that are remembered, as a problem is asked about many times
 
 
@@ -83,7 +83,7 @@ class Graph:
                 for child in arg.nodes:
                     depth = max(depth, self.depth(child))
             self._waiting.append((op, parameter, depth + 1, keys))
-            if len(args) > _FEW_FACTORS and op == "product":  # it may be growing a factor at a time
+            if len(args) > _FEW_FACTORS and op == "product":
                 self._read[k] = Node(op, tuple(args))
             if depth >= self.deepest:
                 raise ModelError(
@@ -157,7 +157,9 @@ class Graph:
     def under(self, nodes: Indices) -> Subgraph:
         """These nodes, and those that they depend on."""
         known, key = self._subgraphs, (roots := distinct(nodes)).tobytes()
-        subgraph = known[key] = known.pop(key) if key in known else Subgraph(self.table, roots)
+        if (subgraph := known.pop(key, None)) is None:
+            subgraph = Subgraph(self.table, roots)
+        known[key] = subgraph  # as the last, so that the first is the one least recently used
         if len(known) > _MOST_SUBGRAPHS:
             del known[next(iter(known))]
         return subgraph

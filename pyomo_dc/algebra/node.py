@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.operators import operator
-from pyomo_dc.algebra.operators.operator import Operator
+from pyomo_dc.algebra.operators.base import Operator
 from pyomo_dc.algebra.operators.univariate import Univariate
 
 

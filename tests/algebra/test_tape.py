@@ -1,6 +1,7 @@
 """The tape agrees with CasADi on values and on both derivatives."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.sparse import coo_array
 
@@ -11,6 +12,9 @@ from pyomo_dc.algebra.graph import Graph
 from pyomo_dc.algebra.node_sums import ByCasadi, ByTape, work_of
 from pyomo_dc.algebra.operators.functions import UNIVARIATES
 from pyomo_dc.algebra.operators.maxima import KERNELS
+from pyomo_dc.algebra.problem import Problem, Rows
+from pyomo_dc.backends.scip_model import ScipModel
+from pyomo_dc.compile.export import PyomoRenderer
 
 WIDTH = 6
 KINDS = [(op, 1, 0.0) for op in UNIVARIATES] + [(op, 2, 0.3) for op in KERNELS]
@@ -74,3 +78,17 @@ def test_a_piece_outside_its_domain_makes_the_whole_undefined(op, parameter):
     form = graph.apply(op, [x, graph.apply("log", [x]), -x], parameter)
     with np.errstate(all="ignore"):
         assert np.isnan(ByTape(graph, Forms.of([form]), 1).values(np.array([-1.0]))).all()
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_every_operator_has_its_value_in_pyomo_and_in_scip(kind):
+    rng, (op, arity, parameter), graph = np.random.default_rng(0), kind, Graph()
+    x = rng.uniform(0.2, 0.8, arity) + (op == "acosh")
+    form = graph.apply(op, [Form.variable(j) for j in range(arity)], parameter)
+    expected, m = Function(graph, form, arity)(x), pyo.ConcreteModel()
+    m.x = pyo.Var(range(arity), initialize=dict(enumerate(x.tolist())))
+    assert pyo.value(PyomoRenderer(graph, list(m.x.values()))(form)) == pytest.approx(expected)
+    rows = Rows.of([], np.zeros(0), np.zeros(0), arity)
+    scip = ScipModel(Problem(graph, form, rows, x, x, np.zeros(arity, dtype=bool))).scip
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(expected, abs=1e-5)

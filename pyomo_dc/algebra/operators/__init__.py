@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 
 from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.operators.base import Operator
 from pyomo_dc.algebra.operators.functions import UNIVARIATES
 from pyomo_dc.algebra.operators.maxima import KERNELS, Maximum, SmoothMaximum, SumOfTheLargest
-from pyomo_dc.algebra.operators.operator import Operator
 from pyomo_dc.algebra.operators.powers import Product, power
 
 # Each makes its operator from a parameter: a number, or for powers one for each of many nodes.

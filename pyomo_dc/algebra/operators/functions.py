@@ -10,7 +10,7 @@ from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import EPSILON, INF, NONNEGATIVE, REALS, Interval
 from pyomo_dc.algebra.intervals import Intervals
-from pyomo_dc.algebra.operators.operator import Library, ScipWriter, Term
+from pyomo_dc.algebra.operators.base import Library, ScipWriter, Term
 from pyomo_dc.algebra.operators.univariate import Enclosure, OnNumbers, Preimage, Univariate, of_either_sign
 
 _LARGEST_EXPONENT = 16.0  # beside a larger exponential, solvers' tolerances swallow the other terms

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo_dc.algebra.arrays import Indices, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import INF, Interval
 from pyomo_dc.algebra.intervals import Intervals
-from pyomo_dc.algebra.operators.operator import Library, Operator, ScipWriter, Term
+from pyomo_dc.algebra.operators.base import Library, Operator, ScipWriter, Term
 
 _MOST_NESTED_MAXIMA = 500
 
@@ -120,7 +121,7 @@ class Maximum(SumOfTheLargest):
 
 
 class SmoothMaximum(_Rising):
-    """b + Φ(a − b, μ), with Φ one of `KERNELS`. Only its epigraph reaches SCIP and Pyomo."""
+    """b + Φ(a − b, μ), with Φ one of `KERNELS`."""
 
     def __init__(self, name: str, mu: float) -> None:
         self._kernel, self._mu = KERNELS[name], mu
@@ -132,10 +133,17 @@ class SmoothMaximum(_Rising):
         return args[1] + self._kernel.value(casadi, args[0] - args[1], self._mu)
 
     def in_scip(self, scip: ScipWriter, args: Sequence[Form]) -> Term:
-        raise NotImplementedError
+        return self.in_pyomo(scip.library, [scip.named(arg) for arg in args])
 
     def in_pyomo(self, pyomo: Library, args: Sequence[Term]) -> Term:
-        raise NotImplementedError
+        functions = SimpleNamespace(
+            exp=pyomo.exp,
+            log=pyomo.log,
+            sqrt=pyomo.sqrt,
+            fmax=lambda a, b: 0.5 * (a + b + abs(a - b)),
+            fmin=lambda a, b: 0.5 * (a + b - abs(a - b)),
+        )
+        return self.in_casadi(functions, args)
 
 
 def _one_unless_nan(casadi: Library, args: Sequence[Term]) -> Term:

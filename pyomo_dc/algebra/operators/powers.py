@@ -13,7 +13,7 @@ from pyomo_dc.algebra.arrays import Indices, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import NONNEGATIVE, REALS, Interval
 from pyomo_dc.algebra.intervals import Intervals
-from pyomo_dc.algebra.operators.operator import Library, Operator, ScipWriter, Term
+from pyomo_dc.algebra.operators.base import Library, Operator, ScipWriter, Term
 from pyomo_dc.algebra.operators.univariate import Enclosure, Univariate, of_either_sign
 
 _LARGEST_FACTORED_OUT = math.log(8)  # each factor, as SCIP goes on to merge powers and products

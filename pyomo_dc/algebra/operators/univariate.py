@@ -10,7 +10,7 @@ from pyomo_dc.algebra.arrays import Indices, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.interval import REALS, Interval
 from pyomo_dc.algebra.intervals import Intervals
-from pyomo_dc.algebra.operators.operator import Library, Operator, ScipWriter, Term
+from pyomo_dc.algebra.operators.base import Library, Operator, ScipWriter, Term
 
 Enclosure = Callable[[Intervals], Intervals]
 Preimage = Callable[[Intervals, Intervals], Intervals]
