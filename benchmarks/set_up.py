@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_dc.backends.ipopt.plain import PlainIpopt
+from pyomo_dc.backends.guard import Guard
 from pyomo_dc.errors import DCError
 
 SMALL_SOLVES = 200
@@ -88,7 +88,8 @@ def seconds_of(work):
 
 
 def until_ipopt_starts(model):
-    def stop(*_):
+    def stop(guard, _):
+        guard._load()  # a large problem goes to another process, where no patch reaches
         raise DCError
 
     def solve():
@@ -98,7 +99,7 @@ def until_ipopt_starts(model):
             return
         raise AssertionError("Ipopt did not start")
 
-    with patch.object(PlainIpopt, "_run", stop):
+    with patch.object(Guard, "_attempt", stop):
         return seconds_of(solve)
 
 
