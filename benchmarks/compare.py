@@ -4,7 +4,7 @@
 
 A solver is `scip`, `scip-aggressive`, `bonmin`, `scmip`, or `scmip` with options:
 `scmip:convex_only=true`, `scmip:disabled_moves=tabu+dive`. The CSV file has the columns `name` and `best`;
-without it, the best value of the run stands in. Each solve gets its own process and core.
+without it, the best value of the run stands in. Each solve gets its own process and `--cores`.
 """
 
 import argparse
@@ -22,12 +22,31 @@ from pathlib import Path
 import numpy as np
 
 
+def is_feasible(model, tolerance=1e-5):
+    import pyomo.environ as pyo
+
+    variables = [v for v in model.component_data_objects(pyo.Var) if v.value is not None]
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    levels = [(v.value, v.lb, v.ub) for v in variables] + [(pyo.value(c.body), c.lb, c.ub) for c in rows]
+    return all(abs(v.value - round(v.value)) <= tolerance for v in variables if v.is_integer()) and all(
+        side is None or sign * (level - side) <= tolerance * max(1, abs(side))
+        for level, *sides in levels
+        for sign, side in zip((-1, 1), sides, strict=True)
+    )
+
+
 def run_scmip(model, _nl_file, limit, settings):
+    """The history gives the times. No point of it counts as better than the answer, checked on the model."""
     import pyomo.environ as pyo
 
     options = dict(pair.replace("+", ",").split("=") for pair in settings.split(",") if pair)
     results = pyo.SolverFactory("scmip").solve(model, time_limit=limit, options=options)
-    return [(step.seconds, step.objective, step.kind) for step in results.history if step.improved]
+    gains = [step for step in results.history if step.improved]
+    if not (gains and is_feasible(model)):
+        return []
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    worse = max if objective.is_minimizing() else min
+    return [(step.seconds, worse(step.objective, pyo.value(objective)), step.kind) for step in gains]
 
 
 def run_scip(_model, nl_file, limit, _settings, aggressive=False):
@@ -91,18 +110,8 @@ def launch(file, solver, limit, cores):
     """A crash, or a run that takes over twice its limit, counts as finding no point."""
     core, run = cores.get(), {"name": file.name.split(".")[0], "solver": solver, "sense": 1, "trace": []}
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "taskset",
-            "-c",
-            str(core),
-            sys.executable,
-            __file__,
-            "--work",
-            file,
-            solver,
-            str(limit),
-            folder,
-        ]
+        command = ["taskset", "-c", core, sys.executable, __file__]
+        command += ["--work", file, solver, str(limit), folder]
         try:
             subprocess.run(command, capture_output=True, timeout=2 * limit + 5, check=True)
             run |= json.loads(Path(folder, "run.json").read_text())
@@ -176,13 +185,16 @@ def main():
     parser.add_argument("--solvers", nargs="+", default=["scmip", "scip-aggressive"])
     parser.add_argument("--limit", type=float, default=10, help="seconds a solve")
     parser.add_argument("--jobs", type=int, default=1, help="solves side by side")
+    parser.add_argument("--cores", type=int, default=1, help="for each solve")
     parser.add_argument("--best", type=Path, help="CSV file of best known values")
     parser.add_argument("--out", type=Path, help="write every run to this JSON Lines file")
     parser.add_argument("--plot", type=Path, help="draw the mean gap over time to this image")
     args = parser.parse_args()
-    cores = queue.Queue()
-    for core in sorted(os.sched_getaffinity(0))[: args.jobs]:
-        cores.put(core)
+    cores, allowed = queue.Queue(), sorted(os.sched_getaffinity(0))
+    if args.jobs * args.cores > len(allowed):
+        parser.error(f"there are only {len(allowed)} cores")
+    for job in range(args.jobs):
+        cores.put(",".join(map(str, allowed[job * args.cores :][: args.cores])))
     pairs = [(file, solver) for file in args.files for solver in args.solvers]
     with ThreadPoolExecutor(args.jobs) as pool:
         runs = list(pool.map(lambda pair: launch(*pair, args.limit, cores), pairs))

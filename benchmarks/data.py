@@ -16,8 +16,9 @@ from data_models import CappedL1, Clustering, Location, TrimmedSquares
 from threadpoolctl import threadpool_limits
 
 from pyomo_dc.backends.closed_form.least_squares import LeastSquares
-from pyomo_dc.search.moves import pieces
-from pyomo_dc.search.moves.catalogue import NAMES
+from pyomo_dc.search.catalogue import NAMES
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.piecewise import moves as pieces
 
 SECONDS = 5
 
@@ -55,7 +56,7 @@ def k_means(problem):
 
 
 def smoothed(chance):
-    return mock.patch.object(pieces.Multistart, "_CHANCE_OF_SMOOTHING", chance)
+    return mock.patch.object(tuned, "chance_of_smoothing", chance)
 
 
 def seconds_of_a_step(problem):

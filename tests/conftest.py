@@ -19,6 +19,12 @@ def pytest_configure():
 
 
 @pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """Unless a test asks for workers, so that no solve depends on which cores are idle."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
 def counting_clock(request, monkeypatch):
     if "wall_clock" in request.keywords:
         return
@@ -34,7 +40,7 @@ def counting_clock(request, monkeypatch):
 
     def counted_solve(guard, request):
         """A solver that stops at its time limit has used all of it."""
-        allowed, began = min(request.seconds, guard.clock.remaining), time.monotonic()
+        allowed, began = min(request.seconds, request.pauses_after, guard.clock.remaining), time.monotonic()
         outcome = solve(guard, request)
         if outcome.verdict is Verdict.LIMIT and time.monotonic() - began > allowed / 2:
             counted_charge(guard._meter, allowed)

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_dc
-from pyomo_dc.search.moves.catalogue import NAMES
+from pyomo_dc.search.catalogue import NAMES
 
 HAS_A_POINT = {"optimal", "locallyOptimal", "feasible"}
 

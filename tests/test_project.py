@@ -6,11 +6,11 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from pyomo_dc.search.moves.catalogue import NAMES
 
 import pyomo_dc
 from pyomo_dc.proof.status import Status
 from pyomo_dc.search.history import Step
-from pyomo_dc.search.moves.catalogue import MOVES
 from pyomo_dc.solve.options import Options
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,7 +29,7 @@ def test_the_options_page_has_every_option_with_its_default():
     ("name", "words"),
     [
         ("statuses.md", [status.value for status in Status] + [field.name for field in fields(Step)]),
-        ("method.md", [move.name for move in MOVES]),
+        ("method.md", NAMES),
     ],
 )
 def test_pages_name_everything(name, words):
@@ -65,7 +65,13 @@ def test_only_the_proof_makes_claims():
 
 
 def test_the_scheduler_knows_no_move():
-    assert "scheduler.py" not in sources(r"search\.moves", outside=set())
+    families = r"import .*catalogue|search\.(catalogue|construction|local|neighbourhoods|piecewise)"
+    assert {"scheduler.py", "ledger.py", "results.py"}.isdisjoint(sources(families, outside=set()))
+
+
+def test_only_the_catalogue_hands_parts_to_moves():
+    users = sources(r"search\.parts import", outside={"solve", "parallel"})
+    assert sorted(users) == ["catalogue.py", "stationarity.py", "strategies.py", "tree.py"]
 
 
 def test_every_folder_has_its_tests():

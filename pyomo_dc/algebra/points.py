@@ -17,7 +17,12 @@ _NEAR_ZERO = 1e-3  # gains on a smaller objective are measured against this
 
 def gains(before: float, after: float, share: float) -> bool:
     """Whether the objective has fallen by more than this share of itself."""
-    return after < before - share * max(abs(before), _NEAR_ZERO)
+    return relative_gain(before, after) > share
+
+
+def relative_gain(before: float, after: float) -> float:
+    """By what share of itself the objective has fallen."""
+    return (before - after) / max(abs(before), _NEAR_ZERO)
 
 
 def at_worst(value: float, size_of_terms: float) -> float:
@@ -31,7 +36,8 @@ class Point:
 
     x: Vector
     objective: float
-    violation: float
+    violation: float  # of the worst row
+    total_violation: float = 0.0  # unlike the worst, it falls when one of several rows is mended
 
     @property
     def is_feasible(self) -> bool:
@@ -42,7 +48,7 @@ class Point:
         if other is None or self.is_feasible != other.is_feasible:
             return other is None or self.is_feasible
         if not self.is_feasible:
-            return self.violation < other.violation
+            return (self.total_violation, self.violation) < (other.total_violation, other.violation)
         return gains(other.objective, self.objective, _NOISE)
 
 
@@ -66,10 +72,10 @@ class Evaluator:
         return Edges(self.problem)
 
     def _at(self, x: Vector) -> Point:
-        objective, violation = self.objective_at_worst(x), self.violation(x)
-        if not (math.isfinite(objective) and math.isfinite(violation)):
-            return Point(x, math.inf, math.inf)
-        return Point(x, objective, violation)
+        objective, violations = self.objective_at_worst(x), self.feasibility.violations(x)
+        if not (math.isfinite(objective) and math.isfinite(total := float(violations.sum()))):
+            return Point(x, math.inf, math.inf, math.inf)
+        return Point(x, objective, float(violations.max(initial=0.0)), total)
 
     def objective_at_worst(self, x: Vector) -> float:
         return at_worst(self.objective(x), self._error_growth * float(self.objective.vector.sizes(x)[0]))

@@ -42,6 +42,11 @@ class SolverChoice:
             return _automatic_choice(problem, emphasis), settings
         return backend_class("scip" if name == "auto" else name), settings
 
+    def for_a_tree(self, problem: Problem, seed: int) -> tuple[type[Backend], Settings]:
+        """For one long solve of a convex problem, in slices. Only SCIP goes on where it stopped."""
+        kind, settings = self.choose(problem, Emphasis.PROOF, seed)
+        return backend_class("scip") if self.is_automatic and problem.integer.any() else kind, settings
+
     def check(self, clock: Clock) -> None:
         """Raise now for a missing solver or a wrong option, whether or not this run would reach it."""
         if self.nlp_solver != "auto":

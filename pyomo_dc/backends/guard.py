@@ -1,5 +1,6 @@
 """A back end that keeps its deadline, and whose faults cost one step."""
 
+import math
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.ipopt.solver import Ipopt
 from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings, Verdict
-from pyomo_dc.backends.sizing import is_a_wild_mip, is_heavy
+from pyomo_dc.backends.sizing import is_a_wild_mip, is_heavy, loading_seconds
 from pyomo_dc.dc.cones import with_norms
 from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.runtime.threads import Hung, supervised
@@ -22,6 +23,9 @@ _USED_UP = 0.5  # of a time limit; some solvers stop well before it, so as not t
 _GRACE_SECONDS = 0.1  # past the deadline, for a solver to hand over its point
 # On a heavy problem one routine, such as SCIP's for eigenvalues, can outlast a short step many times over.
 _PATIENCE, _MOST_PATIENCE = 0.15, 30.0  # of the time limit; and in seconds
+_LOADING_SECONDS, _LOADING_MARGIN = 10.0, 50.0  # a load has hung after these, and so many times its estimate
+# A run that is to repeat counts nodes, of which so many cost one solve. Its solvers get ample seconds.
+_NODES_TO_A_SOLVE, _AMPLE_SECONDS = 3, 600.0
 
 
 class Guard:
@@ -34,8 +38,9 @@ class Guard:
         self.is_sharp = kind.is_sharp
         self._kind, self._settings, self._meter, self._failures = kind, settings, meter, failures
         self._backend: Backend | None = None
+        self._is_an_lp = problem.is_linear and not problem.integer.any()
         when_tiny = (
-            _MIP_SECONDS if problem.integer.any() else _LP_SECONDS if problem.is_linear else _CONIC_SECONDS
+            _LP_SECONDS if self._is_an_lp else _MIP_SECONDS if problem.integer.any() else _CONIC_SECONDS
         )
         when_tiny = _NLP_SECONDS if kind.is_local else when_tiny
         self._typical_seconds = when_tiny * (1 + (problem.size + len(problem.rows)) / _TYPICAL_SIZE)
@@ -73,6 +78,8 @@ class Guard:
 
     def _attempt(self, request: Request) -> Outcome:
         backend, clock = self._backend or self._load(), self.clock
+        asked = min(request.seconds, request.pauses_after)
+        request = self._in_nodes(request) if self._meter.is_repeatable else request
         request = replace(request, seconds=clock.allow(request.seconds))
         patience = min(_PATIENCE * clock.limit, _MOST_PATIENCE) if self._is_heavy else 0.0
         counts_as_hung = min(max(2 * request.seconds + 1, patience), clock.remaining + _GRACE_SECONDS)
@@ -81,24 +88,39 @@ class Guard:
         try:
             outcome = supervised(lambda: backend.solve(request), backend.interrupt, counts_as_hung)
         finally:
-            if used_its_time := time.monotonic() - started > _USED_UP * request.seconds:
+            if used_its_time := time.monotonic() - started > _USED_UP * min(
+                request.seconds, request.pauses_after
+            ):
                 self._meter.follow_the_clock(since)
         if outcome.verdict is Verdict.LIMIT and request.nodes is None and not used_its_time:
             return replace(outcome, verdict=Verdict.STALLED)
+        if outcome.verdict is Verdict.LIMIT and self._meter.is_repeatable and request.nodes is not None:
+            self._meter.charge(min(asked, request.nodes * self._typical_seconds / _NODES_TO_A_SOLVE))
         return outcome
+
+    def _in_nodes(self, request: Request) -> Request:
+        """The request with no limit that the machine's speed would decide."""
+        if math.isinf(request.seconds):
+            return request
+        nodes = request.nodes
+        if nodes is None and not self._kind.is_local and not (self._kind.is_sharp or self._is_an_lp):
+            nodes = math.ceil(
+                _NODES_TO_A_SOLVE * min(request.seconds, request.pauses_after) / self._typical_seconds
+            )
+        request = replace(request, patience=math.inf, yields_after=math.inf, pauses_after=math.inf)
+        return replace(request, seconds=_AMPLE_SECONDS * max(request.seconds, 1.0), nodes=nodes)
 
     def _load(self) -> Backend:
         kind, settings = self._kind, self._settings
         problem = self.problem if kind.takes_quadratic_cones else with_norms(self.problem)
+        seconds = self.clock.allow(_LOADING_SECONDS + _LOADING_MARGIN * loading_seconds(problem))
         may_crash = kind.uses_highs and is_a_wild_mip(problem)
         if issubclass(kind, Isolated):
             self._backend = isolated = kind(problem, settings)
         elif may_crash or (self._is_heavy and not kind.stays_in_process):
             self._backend = isolated = Isolated(problem, settings, kind)
         else:
-            self._backend = supervised(
-                lambda: kind(problem, settings), lambda: None, self.clock.allow(np.inf)
-            )
+            self._backend = supervised(lambda: kind(problem, settings), lambda: None, seconds)
             return self._backend
-        supervised(isolated.load, isolated.interrupt, self.clock.allow(np.inf))
+        supervised(isolated.load, isolated.interrupt, seconds)
         return isolated

@@ -7,11 +7,8 @@ import numpy as np
 
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.protocol import Backend, BackendFailure, Outcome, Request, Settings
-from pyomo_dc.runtime.child import Child, ChildLost
+from pyomo_dc.runtime.child import LARGEST_FORKED, Child, ChildLost
 from pyomo_dc.runtime.threads import Hung
-
-# A copy of a process that holds more would double its memory, for no saving worth having.
-_LARGEST_FORKED = 50_000
 
 _Details = tuple[type[Backend], Problem, Settings]
 _for_forks: dict[int, _Details] = {}  # by the id of the back end that is starting its child
@@ -31,7 +28,7 @@ class Isolated(Backend):
         """A fork has the problem already. Pickling a large one takes seconds, and cannot be cut short."""
         _for_forks[id(self)] = details = self.inner, self._problem, self._settings
         try:
-            self._child = Child(may_fork=self._problem.size <= _LARGEST_FORKED)
+            self._child = Child(may_fork=self._problem.size <= LARGEST_FORKED)
         finally:
             del _for_forks[id(self)]
         if self._is_closed:  # from another thread, just now

@@ -45,6 +45,7 @@ class Request:
     nodes: int | None = None
     gap: float = EXACT_GAP
     cutoff: float = math.inf  # points no better are of no use, and INFEASIBLE may mean "none better"
+    pauses_after: float = math.inf  # seconds. The next requests then change only limits, start and cutoff
     is_warm: bool = False  # the start is near the optimum that is wanted
     iterations: int | None = None  # of a local solver
     patience: float = math.inf  # seconds after which it gives up if it is still far from the rows

@@ -14,6 +14,7 @@ from pyomo_dc.backends.isolated import Isolated
 from pyomo_dc.backends.protocol import Backend, Emphasis, Outcome, Request, Settings, Verdict
 from pyomo_dc.backends.scip_errors import errors_as_failures
 from pyomo_dc.backends.scip_model import ScipModel
+from pyomo_dc.backends.scip_pauses import Pauses
 from pyomo_dc.errors import OptionError, suggestion
 
 _VERDICTS = {
@@ -22,6 +23,16 @@ _VERDICTS = {
     "infeasible": Verdict.INFEASIBLE,
     "unbounded": Verdict.UNBOUNDED,
     "inforunbd": Verdict.UNBOUNDED,
+}
+_LIMITS = {  # by the status that each leads to
+    "gaplimit": "limits/gap",
+    "nodelimit": "limits/nodes",
+    "totalnodelimit": "limits/totalnodes",
+    "stallnodelimit": "limits/stallnodes",
+    "timelimit": "limits/time",
+    "memlimit": "limits/memory",
+    "sollimit": "limits/solutions",
+    "bestsollimit": "limits/bestsol",
 }
 _ALWAYS = {
     "misc/catchctrlc": False,
@@ -89,6 +100,7 @@ class Scip(Backend):
         self._cost, self._lower, self._upper = np.zeros(problem.size), problem.lower, problem.upper
         self._cuts: list[Any] = []
         self._is_paused = self._is_solving = False
+        self._pauses: Pauses | None = None
         self._configure(settings, problem)
 
     def _configure(self, settings: Settings, problem: Problem) -> None:
@@ -116,11 +128,16 @@ class Scip(Backend):
     @errors_as_failures()
     def solve(self, request: Request) -> Outcome:
         try:
+            if self._pauses is None and math.isfinite(request.pauses_after):
+                self._pauses = Pauses(self._scip)
             self._update(request)
             self._set_limits(request)
             self._offer(request.start)
             self._is_solving = True
-            self._scip.optimizeNogil()
+            if self._pauses is None:
+                self._scip.optimizeNogil()
+            else:
+                self._pauses.run(self._optimize, request.pauses_after)
         finally:
             self._is_solving = False
         return self._outcome(request)
@@ -130,6 +147,14 @@ class Scip(Backend):
         if self._is_solving and self._scip.getStage() in (stages.PRESOLVING, stages.SOLVING):
             self._scip.interruptSolve()
 
+    def close(self) -> None:
+        if self._pauses is not None:
+            self._pauses.abandon()
+
+    @errors_as_failures()
+    def _optimize(self) -> None:
+        self._scip.optimizeNogil()
+
     def _update(self, request: Request) -> None:
         scip, variables = self._scip, self._model.variables
         cost = self._own_cost + request.cost
@@ -137,6 +162,7 @@ class Scip(Backend):
         moved = np.flatnonzero((request.lower != self._lower) | (request.upper != self._upper)).tolist()
         if self._is_paused and not (repriced or moved or self._cuts or request.cuts):
             return
+        assert self._pauses is None or not self._pauses.is_inside_a_solve
         scip.freeTransform()
         scip.setObjlimit(INFINITY)
         if repriced:
@@ -178,6 +204,8 @@ class Scip(Backend):
         if scip.getStatus() == "gaplimit" and scip.getGap() > request.gap:  # a limit that the user set
             verdict = Verdict.LIMIT
         self._is_paused = verdict is Verdict.LIMIT
+        if self._is_paused and _LIMITS.get(scip.getStatus()) in self._user_options:
+            verdict = Verdict.STALLED
         if verdict in (Verdict.INFEASIBLE, Verdict.UNBOUNDED):
             return Outcome(verdict)
         x = None

@@ -9,6 +9,15 @@ from pyomo_dc.algebra.problem import Problem
 _AFFORDABLE_HESSIAN = 3e6  # takes CasADi a few seconds; beyond it Ipopt does better with an approximation
 _AFFORDABLE_ENTRIES = 1e6  # of a Hessian from a tape, which then costs less than factoring it
 _WIDEST_RATIO = 1e11
+_SECONDS_AN_OPERATION, _SECONDS_AN_ENTRY = 5e-5, 3e-6  # to write them into a solver
+
+
+def loading_seconds(problem: Problem) -> float:
+    """A generous estimate of how long a solver takes to load the problem."""
+    entries = problem.size + problem.rows.matrix.nnz + problem.product_count
+    return (
+        _SECONDS_AN_OPERATION * work_of(problem.graph, problem.terms).operations + _SECONDS_AN_ENTRY * entries
+    )
 
 
 def is_heavy(problem: Problem) -> bool:

@@ -10,6 +10,7 @@ from pyomo_dc.cli.output import warn
 from pyomo_dc.errors import OptionError
 from pyomo_dc.formats import fields
 from pyomo_dc.formats.source import Lines, Unreadable, located, read_text, shown
+from pyomo_dc.runtime.cores import usable_cores
 from pyomo_dc.solve import foreign_options
 from pyomo_dc.solve.options import Options
 
@@ -35,7 +36,7 @@ def translate(pairs: Mapping[str, str]) -> dict[str, str]:
         if name in ("threads", "optfile"):
             number = _whole_number(key, value)
             # For GAMS, 0 threads are all cores, and −n all but n.
-            value = str(max(1, _cores() + number) if name == "threads" and number <= 0 else number)
+            value = str(max(1, usable_cores() + number) if name == "threads" and number <= 0 else number)
         translated[_SYNONYMS.get(name, name)] = value
     _options(translated)
     return translated
@@ -62,8 +63,8 @@ def combine(
         notify(f"{model} sets optfile, but there is no {path.name}")  # it may be for another solver
         path = None
     from_files = weakest | (_read_option_file(path, bool(option_file), notify) if path else {})
-    if (_options({"workers": from_files.get("workers")}).workers or 1) > _cores():
-        from_files["workers"] = str(_cores())
+    if (_options({"workers": from_files.get("workers")}).workers or 1) > usable_cores():
+        from_files["workers"] = str(usable_cores())
     return _options(from_files, given)
 
 
@@ -78,10 +79,6 @@ def _whole_number(key: str, text: str) -> int:
     except Unreadable:
         pass
     raise OptionError(f"{key} must be a whole number, not {text!r}")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _numbered_option_file(model: Path, number: int) -> Path | None:

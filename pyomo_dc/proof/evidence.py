@@ -52,15 +52,18 @@ class HeldBack:
 Evidence = Solved | Improved | Stationary | OutOfScale | HeldBack
 
 
-class Settled(Exception):
-    """No further work could change the conclusion."""
-
-
 class Listener:
     """Takes evidence. This one draws no conclusions, as befits a worker."""
+
+    is_in_scale = True
 
     def submit(self, evidence: Evidence) -> None:
         pass
 
-    def stop_if_settled(self) -> None:
-        pass
+    def bound(self, objective: float) -> float | None:
+        return None
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no further work could change the conclusion."""
+        return False

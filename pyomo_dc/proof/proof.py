@@ -18,7 +18,6 @@ from pyomo_dc.proof.evidence import (
     Improved,
     Listener,
     OutOfScale,
-    Settled,
     Solved,
     Stationary,
 )
@@ -76,7 +75,7 @@ class Proof(Listener):
         self._infeasibility: str | None = None
         self._second_opinions: set[Problem] = set()
         self._looked_for_hidden_points_below, self._may_hide_a_point = math.nan, True
-        self._is_in_scale, self._held_back_by = True, ""
+        self.is_in_scale, self._held_back_by = True, ""
         self.has_a_ray = False
 
     def submit(self, evidence: Evidence) -> None:
@@ -91,15 +90,15 @@ class Proof(Listener):
             case Stationary(point):
                 self._stationary = point
             case OutOfScale():
-                self._is_in_scale = False
+                self.is_in_scale = False
             case HeldBack(limit):
                 self._held_back_by = limit
 
-    def stop_if_settled(self) -> None:
+    @property
+    def is_settled(self) -> bool:
         lowest = math.inf if self._best is None else self._best.objective
         is_done = self._best is not None and (self._is_optimal(lowest) or self._is_the_best_left(lowest))
-        if is_done or self.has_a_ray or self._infeasibility:
-            raise Settled
+        return is_done or self.has_a_ray or self._infeasibility is not None
 
     @property
     def has_a_bound(self) -> bool:
@@ -115,7 +114,7 @@ class Proof(Listener):
             return Conclusion(Status.UNBOUNDED, reason="the objective improves without limit along a ray")
         if point is None and self._infeasibility:
             return Conclusion(Status.INFEASIBLE, reason=self._infeasibility)
-        bound = self._bound(math.inf if point is None else objective)
+        bound = self.bound(math.inf if point is None else objective)
         if point is None:
             return Conclusion(limit or Status.NO_SOLUTION, bound)
         if self._is_optimal(objective):
@@ -135,14 +134,14 @@ class Proof(Listener):
         if solved.exactness is Exactness.EXACT and (self._structure.is_convex or solved.is_spatial):
             self._reported_bound = max(self._reported_bound, solved.outcome.bound)
 
-    def _bound(self, objective: float) -> float | None:
+    def bound(self, objective: float) -> float | None:
         """The reported bound, if it is valid and no checked point contradicts it."""
         bound, lowest = self._reported_bound, min(objective, self._best.objective if self._best else math.inf)
         if self._is_at_the_floor(lowest):
             return min(self._floor, lowest)
         if not math.isfinite(bound) or bound - lowest > self._allowed_gap(lowest, _REFUTES):
             return None
-        if not self._is_in_scale or self._loses_points:
+        if not self.is_in_scale or self._loses_points:
             return None
         bound = min(bound, lowest)
         is_seen = self._has_workable_numbers and not self._hides_a_point_below(lowest)
@@ -159,7 +158,7 @@ class Proof(Listener):
         return bound - self._confirmed_bound <= self._allowed_gap(bound, TOLERANCE)
 
     def _is_optimal(self, objective: float) -> bool:
-        is_proved = self._meets_the_bound(objective) and self._bound(objective) is not None
+        is_proved = self._meets_the_bound(objective) and self.bound(objective) is not None
         return is_proved or self._is_at_the_floor(objective)
 
     def _meets_the_bound(self, objective: float) -> bool:
@@ -169,7 +168,7 @@ class Proof(Listener):
 
     def _is_at_the_floor(self, objective: float) -> bool:
         return (
-            abs(objective - self._floor) <= _AT_THE_FLOOR * self._allowed_gap(0.0, 0.0) and self._is_in_scale
+            abs(objective - self._floor) <= _AT_THE_FLOOR * self._allowed_gap(0.0, 0.0) and self.is_in_scale
         )
 
     @cached_property
@@ -188,7 +187,7 @@ class Proof(Listener):
 
     def _is_stationary(self, point: Point) -> bool:
         there = point if self._is_the_best_left(point.objective) else self._stationary
-        if there is None or not there.is_feasible or not (self._is_in_scale and self._has_workable_numbers):
+        if there is None or not there.is_feasible or not (self.is_in_scale and self._has_workable_numbers):
             return False
         is_the_same = math.isclose(there.objective, point.objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
         return is_the_same and not self._is_on_a_margin(point)

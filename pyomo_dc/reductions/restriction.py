@@ -1,14 +1,18 @@
 """A problem in some of its variables alone, with the others fixed."""
 
+import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Indices, Vector, distinct, places_among
+from pyomo_dc.algebra.arrays import Box, Indices, Vector, distinct, places_among
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
+from pyomo_dc.algebra.functions import Function
 from pyomo_dc.algebra.graph import Graph
-from pyomo_dc.algebra.problem import Problem, Rows
+from pyomo_dc.algebra.problem import Cuts, Problem, Rows
 from pyomo_dc.algebra.rebuilding import Rebuilder, Replacements
 from pyomo_dc.algebra.uses import Uses
 from pyomo_dc.reductions.reduction import Exactness, Reduction, Solution
@@ -51,6 +55,31 @@ class Restrictions:
         part = Problem(rebuilder.graph, cost, rows, *box, whole.integer[columns], whole.declared and declared)
         is_whole = len(part.rows) == count and len(costs) == self._forms.sizes[count:].sum()
         return Restriction(whole, with_the_domains_of(partial, part), columns, x, is_whole)
+
+    def within(self, box: Box, near: Vector, cuts: Cuts | None = None) -> "Restriction | None":
+        """The problem in what the box leaves free, with the cuts, and with the objective's whole value.
+
+        None if the box leaves none, or if the objective has no value at its point nearest to `near`.
+        """
+        x, columns = np.clip(near, *box), np.flatnonzero(box[0] < box[1])
+        if not len(columns):
+            return None
+        restriction = self.to(columns, x)
+        part = restriction.problem
+        rest = self._objective(x) - Function(part.graph, part.objective, part.size)(x[columns])
+        rows = part.rows
+        if cuts is not None:
+            matrix = csr_array(cuts.matrix[:, columns])
+            bodies = Forms.of_matrix(matrix) + (cuts.matrix @ x - matrix @ x[columns])
+            rows = rows.followed_by(Rows.of(bodies, cuts.lower, cuts.upper, part.size))
+        restriction.problem = replace(
+            part, objective=part.objective + rest, rows=rows, lower=box[0][columns], upper=box[1][columns]
+        )
+        return restriction if math.isfinite(rest) else None
+
+    @cached_property
+    def _objective(self) -> Function:
+        return Function(self._problem.graph, self._problem.objective, self._problem.size)
 
 
 class Restriction(Reduction):

@@ -27,6 +27,8 @@ package.__path__, sys.path[:] = sys.argv[1:2], sys.argv[2:]
 from pyomo_dc.runtime.child import serve
 serve()
 """
+# Variables: a copy of a process that holds more would double its memory, for no saving worth having.
+LARGEST_FORKED = 50_000
 
 
 class ChildLost(Exception):

@@ -1,15 +1,20 @@
-"""Deterministic time: an estimate of the seconds spent, which is the same in every run of a seed."""
+"""The time by which a search shares out its work: the clock's, or an estimate that repeats with the seed."""
+
+import math
 
 from pyomo_dc.runtime.clock import Clock
 
 
 class Meter:
-    """Adds up estimates until a time limit first cuts work short. A run then no longer repeats anyway."""
+    """Adds up estimates of work until a solver runs out of time. With a time limit it reads the clock.
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    One that `is_repeatable` never does, and asks solvers to count nodes and iterations in place of seconds.
+    """
+
+    def __init__(self, clock: Clock, is_repeatable: bool = False) -> None:
+        self.clock, self.is_repeatable = clock, is_repeatable
         self._estimate = 0.0
-        self._clock_ahead_by: float | None = None
+        self._clock_ahead_by = 0.0 if math.isfinite(clock.limit) else None
 
     @property
     def seconds(self) -> float:
@@ -20,5 +25,5 @@ class Meter:
 
     def follow_the_clock(self, since: float | None = None) -> None:
         """From now on. `since` is when the work that was cut short began."""
-        if self._clock_ahead_by is None:
+        if self._clock_ahead_by is None and not self.is_repeatable:
             self._clock_ahead_by = (self.clock.elapsed if since is None else since) - self._estimate

@@ -35,7 +35,7 @@ def supervised(call: Callable[[], Result], stop: Callable[[], None], seconds: fl
     """The result of `call`. After `seconds`, or on Ctrl-C, `stop` asks it to return."""
     future: Future[Result] = Future()
     try:
-        _inbox().put((partial(contextvars.copy_context().run, call), future))  # NumPy's error state
+        _start(call, future)
         _wait(future, seconds)
     finally:
         # A solver that is still starting up can miss the first request.
@@ -43,12 +43,27 @@ def supervised(call: Callable[[], Result], stop: Callable[[], None], seconds: fl
         while not future.done() and time.monotonic() < give_up:
             stop()
             _wait(future, 0.02)
-        if not future.done():
-            _stragglers.add(future)
-            future.add_done_callback(_stragglers.discard)
+        let_go(future, 0.0)
     if not future.done():
         raise Hung("it did not return in time")
     return future.result()
+
+
+def in_the_background(call: Callable[[], Result]) -> Future[Result]:
+    _start(call, future := Future[Result]())
+    return future
+
+
+def let_go(future: Future[Any], seconds: float = _GRACE) -> None:
+    """Wait briefly for a call that was asked to stop, and if that is not enough, again at exit."""
+    _wait(future, seconds)
+    if not future.done():
+        _stragglers.add(future)
+        future.add_done_callback(_stragglers.discard)
+
+
+def _start(call: Callable[[], Any], future: Future[Any]) -> None:
+    _inbox().put((partial(contextvars.copy_context().run, call), future))  # NumPy's error state
 
 
 def _wait(future: Future[Any], seconds: float) -> None:

@@ -5,7 +5,7 @@ equals the dual value g(x⁺) − h(x) − ⟨y, x⁺ − x⟩.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -70,13 +70,23 @@ class Descent:
         self._effort, self._failures = plan.effort, 0
         self._finished: set[bytes] = set()
 
-    def run(self) -> Ending:
+    def steps(self) -> Generator[None, None, Ending]:
+        """Yields after each step."""
         for _ in range(self._plan.steps):
             if self._plan.is_overdue():
                 break
             if (ending := self._iterate()) is not None:
                 return ending
+            yield
         return Ending.OUT_OF_STEPS
+
+    def run(self) -> Ending:
+        steps = self.steps()
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            return end.value
 
     def _iterate(self) -> Ending | None:
         """One step of the paper's algorithm."""

@@ -32,6 +32,7 @@ class Effort:
     seconds: float = math.inf
     nodes: int | None = None
     gap: float = EXACT_GAP
+    pauses_after: float = math.inf
 
 
 class Subproblem:
@@ -89,6 +90,7 @@ class Subproblem:
             start=None if start is None else finite(program.lift(start, tangent)),
             nodes=effort.nodes,
             gap=effort.gap,
+            pauses_after=effort.pauses_after,
         )
         outcome = self._checked(backend, ipopt, request, tangent, tau)
         exactness = Exactness.EXACT if program.is_the_problem and not np.any(bias) else Exactness.RELAXATION
@@ -141,7 +143,8 @@ class Subproblem:
         x = lifted[: program.problem.size]
         # Branch and cut leaves continuous values off by the square root of its tolerance.
         is_blunt = request.gap <= TOLERANCE and not (program.convex.is_linear or backend.is_sharp)
-        if is_blunt or not self.meets_hard_rows(x):
+        is_the_start = outcome.verdict is Verdict.LIMIT and _is_near(outcome.x, request.start)
+        if (is_blunt and not is_the_start) or not self.meets_hard_rows(x):
             with suppress(OutOfTime):
                 x = self._sharpened(
                     ipopt, x, request.with_fixed(program.convex.integer, lifted), tangent, tau
@@ -169,3 +172,7 @@ class Subproblem:
             return x
         is_better = program.merit(sharp, tau, tangent) < program.merit(x, tau, tangent)
         return sharp if is_better or not self.meets_hard_rows(x) else x
+
+
+def _is_near(x: Vector, start: Vector | None) -> bool:
+    return start is not None and np.allclose(x, start, rtol=EXACT_GAP, atol=EXACT_GAP)

@@ -1,92 +1,134 @@
-"""The three strategies. Each works until it has no more to do, or a limit or a proof ends it."""
+"""The three strategies. Each yields now and then, with whether it has stalled, and its caller may end it."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Generator
 from dataclasses import replace
 
-from pyomo_dc.scmip.descent import Descent, Ending, Plan
+from pyomo_dc.algebra.points import Point, gains
+from pyomo_dc.scmip.descent import Ending, Plan
 from pyomo_dc.scmip.subproblem import Effort
-from pyomo_dc.search.context import Context
-from pyomo_dc.search.descents import paper_plan, run_descent
-from pyomo_dc.search.history import OutOfSteps
-from pyomo_dc.search.moves.branch_and_bound import branch_and_bound
-from pyomo_dc.search.moves.catalogue import moves_for
+from pyomo_dc.search.catalogue import moves_for
+from pyomo_dc.search.ledger import Ledger
+from pyomo_dc.search.parallel.team import Team
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.parts import Parts
 from pyomo_dc.search.scheduler import Scheduler
-from pyomo_dc.search.stationarity import Stationarity
+from pyomo_dc.search.stationarity import Stationarity, paper_descent, paper_plan
+from pyomo_dc.search.tree import ConvexTree, SpatialTree, Tree
 
-# Entered for the length of a search. What it gives is called between turns, to exchange points.
-Workers = AbstractContextManager[Callable[[], None]]
-# Is told whether the work has stalled, and may raise to end it.
-Review = Callable[[bool], None]
+Strategy = Generator[bool, None, None]
 
 _SHARE_OF_ONE_STEP = 0.2  # of the time limit, so that one hard subproblem does not take it all
 _SECONDS_BEFORE_REVIEW = 2.0  # of a step with no limit, which in the wrong scale might never end
-_SHARE_OF_SEARCH_BEFORE_PROOF = 0.25  # the user asked for the bound, which is the slower part
+_NEARLY_CLOSED = 0.4  # a tree with this closing rate is worth waiting for
 
 
-def descend(context: Context, workers: Workers, review: Review) -> None:
+def descend(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
     """One run of the paper's algorithm, from the user's start."""
-    task, stages = context.task, context.solvers.exact_stages
-    context.recorder.admit(context.evaluate(task.start))
-    steps = max(Plan.steps, 2 * (context.history.max_steps or 0))  # rejected steps leave no record
-    plan = replace(paper_plan(context), effort=Effort(_SHARE_OF_ONE_STEP * context.clock.limit), steps=steps)
-    if context.structure.is_convex and next(iter(stages)).program.is_the_problem:  # one step solves it
+    task, results, stages, clock = (
+        parts.task,
+        parts.results,
+        parts.solvers.exact_stages,
+        parts.budget.meter.clock,
+    )
+    results.admit(parts.evaluate(task.start))
+    steps = max(Plan.steps, 2 * (results.max_steps or 0))  # rejected steps leave no record
+    plan = replace(paper_plan(parts), effort=Effort(_SHARE_OF_ONE_STEP * clock.limit), steps=steps)
+    if parts.structure.is_convex and next(iter(stages)).program.is_the_problem:  # one step solves it
         plan = replace(plan, effort=Effort(gap=task.rel_gap or Effort.gap))
-        brief = replace(plan.effort, seconds=context.seconds(_SECONDS_BEFORE_REVIEW))
-        one_step = replace(plan, effort=brief, steps=1)
-        run_descent(context, Descent(iter(stages), task.start, one_step, context.rng))
-        review(True)
-    ending = run_descent(context, Descent(iter(stages), task.start, plan, context.rng))
-    context.clock.check()
-    if ending is Ending.OUT_OF_STEPS:
-        raise OutOfSteps
+        brief = replace(plan.effort, seconds=parts.budget.allowance(_SECONDS_BEFORE_REVIEW))
+        paper_descent(parts, iter(stages), task.start, replace(plan, effort=brief, steps=1))
+        yield True
+    ending = paper_descent(parts, iter(stages), task.start, plan)
+    if not results.is_final:
+        clock.check()
+        results.is_full = ending is Ending.OUT_OF_STEPS
 
 
-def search(context: Context, workers: Workers, review: Review) -> None:
+def search(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
     """Until the time limit, a proof, or conclusive restarts; with no limit, until progress stalls."""
-    _record_the_start(context)
-    scheduler = Scheduler(context, moves_for(context))
-    has_limit, stationarity = math.isfinite(context.clock.limit), Stationarity(context)
-
-    def is_done() -> bool:
-        if has_limit:
-            stationarity.keep_up(scheduler.has_stalled)
-        return scheduler.has_seen_enough or (scheduler.has_stalled and not has_limit)
-
-    _explore(context, scheduler, workers, review, is_done)
+    is_barred = parts.task.convex_only and not parts.structure.is_convex
+    tree = _tree(parts, tuned.least_tree_share)
+    tree.is_open = not (is_barred or Tree.name in parts.task.disabled_moves)
+    has_limit, stationarity = math.isfinite(parts.budget.meter.clock.limit), Stationarity(parts)
+    with team:
+        for progress in _explore(parts, ledger, team, tree):
+            yield progress.has_stalled
+            if has_limit:
+                stationarity.keep_up(progress.has_stalled)
+            elif progress.has_stalled:
+                break
+            if progress.has_seen_enough and tree.closing_rate < _NEARLY_CLOSED:
+                break
     stationarity.test()
 
 
-def prove(context: Context, workers: Workers, review: Review) -> None:
-    """Search, then branch and bound from the best point."""
-    _record_the_start(context)
-    clock, tree = context.clock, branch_and_bound(context)
-    scheduler = Scheduler(context, moves_for(context, tree))
-    budget = _SHARE_OF_SEARCH_BEFORE_PROOF * clock.limit
-    _explore(context, scheduler, workers, review, lambda: scheduler.has_stalled or clock.elapsed > budget)
-    tree.run_to_the_end()
-    clock.check()
-    Stationarity(context).test()
+def prove(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
+    """The same search with most of the time for the tree, until that ends."""
+    tree = _tree(parts, tuned.global_tree_share)
+    with team:
+        for progress in _explore(parts, ledger, team, tree):
+            yield progress.has_stalled
+            if not tree.is_open:
+                break
+    Stationarity(parts).test()
 
 
 STRATEGIES = {"search": search, "descent": descend, "global": prove}
 
 
-def _record_the_start(context: Context) -> None:
-    if not (start := context.evaluate(context.task.start)).is_feasible:
+def _tree(parts: Parts, least_share: float) -> Tree:
+    return (ConvexTree if parts.structure.is_convex else SpatialTree)(parts, least_share)
+
+
+class _Progress:
+    """How long a search has gone without a gain."""
+
+    def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
+        self._pool, self._meter, self._scheduler = parts.results.pool, parts.budget.meter, scheduler
+        self._began = self._last_gain = self._meter.seconds
+        self._milestone: Point | None = None
+        self._size_factor = max(1.0, parts.problem.free.sum() / tuned.stall_size) ** 0.5
+
+    def update(self) -> "_Progress":
+        best, last = self._pool.best, self._milestone
+        if best and (last is None or gains(last.objective, best.objective, tuned.least_gain)):
+            self._milestone, self._last_gain = best, self._meter.seconds
+        return self
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether it has gained nothing for longer, as befits a larger problem or one with no point yet."""
+        return self._has_waited(self._size_factor * (1.0 if self._pool.best else tuned.stall_with_no_point))
+
+    @property
+    def has_seen_enough(self) -> bool:
+        """Whether the search may stop before its time limit."""
+        return self._has_waited(1.0) and self._scheduler.is_conclusive
+
+    def _has_waited(self, factor: float) -> bool:
+        """For as long again as it took to get here, at least."""
+        least = max(factor * tuned.stall_seconds, self._last_gain - self._began)
+        return bool(self._meter.seconds - self._last_gain > least)
+
+
+def _explore(parts: Parts, ledger: Ledger, team: Team, tree: Tree) -> Generator[_Progress, None, None]:
+    """Turns of the moves and slices of the tree, while there are any and the results are not final."""
+    results, start = parts.results, parts.evaluate(parts.task.start)
+    if start.is_feasible:
+        (results.admit if results.history.steps else results.record)(start)
+    if results.is_final:
         return
-    if context.history.steps:  # it is on record already
-        context.recorder.admit(start)
-        context.proof.stop_if_settled()
-    else:
-        context.recorder.record("start", start)
-
-
-def _explore(
-    context: Context, scheduler: Scheduler, workers: Workers, review: Review, is_done: Callable[[], bool]
-) -> None:
-    with workers as exchange:
-        while not is_done() and scheduler.take_turn():
-            exchange()
-            review(scheduler.has_stalled)
+    scheduler = Scheduler(moves_for(parts), ledger, results, parts.budget)
+    progress, before = _Progress(parts, scheduler), ledger.seconds
+    while (has_work := scheduler.has_work) or tree.is_open:
+        parts.budget.meter.clock.check()
+        if not has_work or tree.is_due(ledger.seconds - before, team.size):
+            tree.advance()
+            team.exchange()
+        else:
+            for _ in scheduler.turn():
+                team.exchange()
+                if results.is_final:
+                    return
+        yield progress.update()

@@ -7,13 +7,14 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, finite
 from pyomo_dc.algebra.edges import Edges
-from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.poles import direction_off_poles
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.verification import verified_objective
 from pyomo_dc.nlp.repair import repaired
+from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.search.results import Found, Results
 from pyomo_dc.solve.attempt import Attempt
 
 _POLISHING_LOSS = 1e-3  # relative: Newton's method has then left for another part of the feasible set
@@ -33,47 +34,48 @@ class Answer(NamedTuple):
     note: str
 
 
-def confirmed_answer(compiled: CompiledModel, attempts: Sequence[Attempt]) -> Answer | None:
-    """The best point that passes on the model, if need be after a repair. The latest attempt goes first.
+def confirmed_answer(compiled: CompiledModel, results: Results, attempts: Sequence[Attempt]) -> Answer | None:
+    """The best point of these attempts that passes on the model, if need be after a repair.
 
     At a jump the model may give a point a worse value than the search did. Later points then get their turn.
     """
-    has_failed, answers = False, []
-    for attempt in reversed(attempts):
-        pool, feasibility = attempt.context.pool, attempt.feasibility_in_the_model
-        for point in filter(None, [*pool.points, pool.nearest_miss]):
-            for near, is_repair in _versions(compiled, attempt, feasibility, point):
-                for x in attempt.beside_jumps.versions(feasibility, near):
-                    objective = verified_objective(compiled, feasibility, x)
-                    if objective is not None and not attempt.needs_at(x).is_unmet:
-                        note = _REPLACED if has_failed else _REPAIRED if is_repair else ""
-                        answers.append(Answer(attempt, point, x, objective, note))
-                        if not (compiled.definitions and _has_lost_at_a_jump(answers[-1])):
-                            return min(reversed(answers), key=lambda answer: compiled.sign * answer.objective)
-            has_failed |= point.is_feasible
+    has_failed, answers, by_frame = False, [], {attempt.frame: attempt for attempt in attempts}
+    for found in results.found():
+        if (attempt := by_frame.get(found.frame)) is None:
+            continue
+        feasibility = attempt.feasibility_in_the_model
+        for near, is_repair in _versions(compiled, attempt, found, results.clock):
+            for x in attempt.beside_jumps.versions(feasibility, near):
+                objective = verified_objective(compiled, feasibility, x)
+                if objective is not None and not attempt.needs_at(x).is_unmet:
+                    note = _REPLACED if has_failed else _REPAIRED if is_repair else ""
+                    answers.append(Answer(attempt, found.point, x, objective, note))
+                    if not (compiled.definitions and _has_lost_at_a_jump(answers[-1])):
+                        return min(reversed(answers), key=lambda answer: compiled.sign * answer.objective)
+        has_failed |= found.point.is_feasible
     return min(answers, key=lambda answer: compiled.sign * answer.objective, default=None)
 
 
 def _has_lost_at_a_jump(answer: Answer) -> bool:
-    objective = answer.objective * answer.attempt.context.task.objective_factor
+    objective = answer.objective * answer.attempt.frame.objective_factor
     return objective - answer.point.objective > _AT_A_JUMP * max(abs(objective), 1.0)
 
 
 def _versions(
-    compiled: CompiledModel, attempt: Attempt, feasibility: Feasibility, point: Point
+    compiled: CompiledModel, attempt: Attempt, found: Found, clock: Clock
 ) -> Iterator[tuple[Vector, bool]]:
     """The point polished, as it is, on a domain's edge, and off a pole; each with whether it is a repair."""
-    context, problem = attempt.context, compiled.problem
+    problem, feasibility, point = compiled.problem, attempt.feasibility_in_the_model, found.point
     is_zero = attempt.zeros_of_ordered_sets(point)[: problem.size]
-    x = np.where(is_zero, 0.0, problem.rounded(attempt.in_the_model(point)))
+    x = np.where(is_zero, 0.0, problem.rounded(found.x))
 
     def is_overdue() -> bool:
-        return context.clock.remaining < -_OVERTIME_SECONDS
+        return clock.remaining < -_OVERTIME_SECONDS
 
     polished = repaired(feasibility, x, is_zero, is_overdue)
     if polished is not x:
         z = np.where(attempt.columns < len(x), attempt.chain.forward(polished), point.x)
-        loss = (context.evaluate.objective(z) - point.objective) / max(abs(point.objective), 1.0)
+        loss = (attempt.evaluate.objective(z) - point.objective) / max(abs(point.objective), 1.0)
         excess, allowance = feasibility.excess_beyond_rounding(x), feasibility.allowance(x)
         holds = bool((excess <= allowance).all())
         is_clean = (excess <= np.minimum(_CLEAN * allowance, TOLERANCE)).all()

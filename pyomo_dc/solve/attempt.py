@@ -1,7 +1,6 @@
 """One run of a strategy, on the model under one choice of scales."""
 
-from collections.abc import Sequence
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +15,7 @@ from pyomo_dc.algebra.problem import ADDED
 from pyomo_dc.backends.protocol import Outcome, Verdict
 from pyomo_dc.dc.structure import Structure
 from pyomo_dc.nlp.repair import repaired
-from pyomo_dc.proof.evidence import OutOfScale, Settled, Solved
+from pyomo_dc.proof.evidence import OutOfScale, Solved
 from pyomo_dc.proof.proof import Proof
 from pyomo_dc.reductions.bounds import FarBounds
 from pyomo_dc.reductions.choices.jumps import Jumps
@@ -30,10 +29,11 @@ from pyomo_dc.reductions.scales import Scales, plausible_box
 from pyomo_dc.reductions.scaling import Scaling
 from pyomo_dc.reductions.unused import EmptyRows
 from pyomo_dc.runtime.meter import Meter
-from pyomo_dc.search.context import Context
-from pyomo_dc.search.history import History
-from pyomo_dc.search.parallel.coordinator import Coordinator
-from pyomo_dc.search.strategies import STRATEGIES, Workers
+from pyomo_dc.search.ledger import Ledger
+from pyomo_dc.search.parallel.team import Team
+from pyomo_dc.search.parts import Parts, evaluator_for
+from pyomo_dc.search.results import Frame, Results
+from pyomo_dc.search.strategies import STRATEGIES
 from pyomo_dc.solve.beside_jumps import BesideJumps
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.preparation import FormulatedModel, reformulate, task_for
@@ -51,7 +51,6 @@ class Setup:
     scales: Scales
     keeps_far_bounds: Mask
     start: Vector
-    points: Sequence[Vector] = ()  # from the attempt before, or from the first run
     first_scale: tuple[Vector, Vector] | None = None  # the first attempt's start and sizes
     keeps_clear_of_jumps: bool = False
     keeps_clear_of_poles: bool = False
@@ -59,15 +58,9 @@ class Setup:
     ipopt_has_failed: bool = False
 
 
-class _WrongSetup(Exception):
-    pass
-
-
 class Attempt:
-    def __init__(
-        self, compiled: FormulatedModel, setup: Setup, options: Options, meter: Meter, history: History
-    ) -> None:
-        self._compiled, self._setup, self._options = compiled, setup, options
+    def __init__(self, compiled: FormulatedModel, setup: Setup, options: Options, meter: Meter) -> None:
+        self._compiled, self._setup, self._options, self._meter = compiled, setup, options, meter
         self._jumps = Jumps(compiled.formulation, setup.scales, setup.start, setup.keeps_clear_of_jumps)
         self.beside_jumps = BesideJumps(self._jumps)
         self.chain = chain = reformulate(
@@ -88,48 +81,55 @@ class Attempt:
             chain.append(Presolve(chain.problem, self._scaling.new_scales, meter.clock))
             chain.append(compaction := Compaction(chain.problem))
             self.columns = compaction.columns  # the places that the search's variables had when scaled
-        structure = Structure(chain.problem, meter.clock)
+        self.structure = structure = Structure(chain.problem, meter.clock)
         self.proof = Proof(chain, structure, meter, options.rel_gap, options.abs_gap)
         task = task_for(compiled, chain, setup.start, self._scaling.units[self.columns], options)
         self._first_scale = setup.first_scale or (setup.start, self.scales.magnitude[: len(setup.start)])
-        task = replace(
+        self._task = task = replace(
             task,
             first_scale=self._in_this_scale(*self._first_scale),
             ipopt_optimum=self._ipopt_optimum(),
             ipopt_has_failed=setup.ipopt_has_failed,
         )
-        self.context = Context(task, structure, meter, history, self.proof)
+        self.evaluate = evaluator_for(task, structure)
+        self.frame = Frame(chain, task.objective_factor, task.units, self.proof)
         self._reviewed: Point | None = None
 
-    def run(self, may_be_repeated: bool) -> None:
+    def run(self, results: Results, ledger: Ledger, may_be_repeated: bool) -> None:
         """If it `may_be_repeated`, it ends as soon as another setup would be better."""
-        context = self.context
-        with closing(context.solvers), suppress(Settled, _WrongSetup):
-            for x in reversed(self._setup.points):
-                z = context.problem.rounded(self.chain.forward(x))
-                context.recorder.admit(context.evaluate(repaired(context.evaluate.feasibility, z)))
-            if context.problem.free.any():
-                review = self._review if may_be_repeated else lambda has_stalled: None
-                STRATEGIES[self._options.strategy](context, self._workers(), review)
-            else:
-                self._take_the_only_point()
+        results.enter(self.frame, self._on_the_rows)
+        if not self.chain.problem.free.any():
+            self._take_the_only_point(results)
+            return
+        parts = Parts(self._task, self.structure, self.evaluate, self._meter, results)
+        team = Team(
+            self._task, results, ledger, self._meter.clock, self._other_workers, self._options.executor
+        )
+        with closing(parts.solvers), closing(STRATEGIES[self._options.strategy](parts, ledger, team)) as work:
+            for has_stalled in work:
+                if results.is_final or (may_be_repeated and self._is_wrongly_set_up(has_stalled)):
+                    break
+
+    def review_scales(self) -> None:
+        """Tell the proof if the best point crosses a dropped bound, or shows other scales."""
+        if (leader := self.frame.pool.leader) is None or self.proof.is_unbounded:
+            return
+        if self._far_bounds_that_matter() is not None or self._scales_shown_by(leader) is not None:
+            self.proof.submit(OutOfScale())
 
     def better_setup(self) -> Setup | None:
         """If the points found cross a dropped bound, show other scales, or exist only at a jump."""
-        setup, pool = self._setup, self.context.pool
+        setup, pool = self._setup, self.frame.pool
         if pool.leader is None or self.proof.is_unbounded:
             return None
         x, keeps, is_at_a_jump = self.in_the_model(pool.leader), self._far_bounds_that_matter(), False
         scales = None if keeps is not None else self._scales_shown_by(pool.leader)
-        if keeps is not None or scales is not None:
-            self.proof.submit(OutOfScale())
-        elif not (is_at_a_jump := self._is_misled_by_a_jump()):
+        if keeps is None and scales is None and not (is_at_a_jump := self._is_misled_by_a_jump()):
             return None
         return Setup(
             setup.scales if scales is None else scales.of_the_first(len(x)),
             setup.keeps_far_bounds if keeps is None else setup.keeps_far_bounds | keeps,
             x if keeps is None else setup.start,
-            [self.in_the_model(point) for point in pool.points],
             self._first_scale,
             setup.keeps_clear_of_jumps or is_at_a_jump,
             setup.keeps_clear_of_poles,
@@ -137,7 +137,7 @@ class Attempt:
 
     def setup_clear_of_poles(self) -> Setup | None:
         """If the best point is beside a pole, and may owe its value to a tolerance or to a rewrite."""
-        best, problem = self.context.pool.best, self._scaling.problem
+        best, problem = self.frame.pool.best, self._scaling.problem
         if best is None or self._setup.keeps_clear_of_poles:
             return None
         is_beside = poles_within(problem, self.chain.back_to(Scaling, best.x), CLEARANCE)
@@ -180,19 +180,23 @@ class Attempt:
         rows = replace(problem.rows, tolerance=tolerance)
         return Feasibility(replace(problem, rows=rows), self.units, plausible_box(*self._first_scale))
 
-    def _review(self, has_stalled: bool) -> None:
+    def _is_wrongly_set_up(self, has_stalled: bool) -> bool:
         """Scales wait for a stall or a bound, as a search's first points can be wild."""
-        leader = self.context.pool.leader
+        leader = self.frame.pool.leader
         if self._far_bounds_that_matter() is not None:
-            raise _WrongSetup
-        if (has_stalled or self.proof.has_a_bound) and leader is not None and leader is not self._reviewed:
-            self._reviewed = leader
-            if self._scales_shown_by(leader) is not None or self._is_misled_by_a_jump():
-                raise _WrongSetup
+            return True
+        if not (has_stalled or self.proof.has_a_bound) or leader is None or leader is self._reviewed:
+            return False
+        self._reviewed = leader
+        return self._scales_shown_by(leader) is not None or self._is_misled_by_a_jump()
+
+    def _on_the_rows(self, z: Vector) -> Point:
+        """A point of another frame, which may have met its rows in looser units."""
+        return self.evaluate(repaired(self.evaluate.feasibility, self.chain.problem.rounded(z)))
 
     def _is_misled_by_a_jump(self) -> bool:
         """A ray counts too, as it proves nothing in a relaxation."""
-        best = self.context.pool.best
+        best = self.frame.pool.best
         if best is None or Exactness.RELAXATION not in self._jumps.exactness:
             return False
         x = self._compiled.problem.rounded(self.in_the_model(best))
@@ -214,26 +218,30 @@ class Attempt:
     def _scales_shown_by(self, point: Point) -> Scales | None:
         scaled, x = replace(point, x=self.chain.back_to(Scaling, point.x)), self.in_the_model(point)
         needs = self.needs_at(x) if point.is_feasible else Needs.none_at(x)  # a plain miss shows no scale
-        return scales_shown(self._scaling, self.context.evaluate, self.columns, scaled, needs)
+        return scales_shown(self._scaling, self.evaluate, self.columns, scaled, needs)
 
     def _far_bounds_that_matter(self) -> Mask | None:
-        best, far_bounds = self.context.pool.best, self.chain.first(FarBounds)
+        best, far_bounds = self.frame.pool.best, self.chain.first(FarBounds)
         if best is None or far_bounds.exactness is Exactness.EXACT:
             return None
         crossed = far_bounds.crossed_by(self.in_the_model(best)) | self.proof.has_a_ray
         return crossed if crossed.any() else None
 
-    def _take_the_only_point(self) -> None:
-        context = self.context
-        point = context.evaluate(context.task.start)
+    def _take_the_only_point(self, results: Results) -> None:
+        point = self.evaluate(self._task.start)
         outcome = Outcome(Verdict.OPTIMAL if point.is_feasible else Verdict.INFEASIBLE, None, point.objective)
-        self.proof.submit(Solved(context.problem, "evaluation", outcome, Exactness.EXACT, is_spatial=True))
-        context.recorder.record("start", point)
+        self.proof.submit(
+            Solved(self.structure.problem, "evaluation", outcome, Exactness.EXACT, is_spatial=True)
+        )
+        results.record(point)
 
-    def _workers(self) -> Workers:
+    @property
+    def _other_workers(self) -> int | None:
+        """None leaves it to the team."""
         executor, workers = self._options.executor, self._options.workers
-        count = (workers or 1) - 1 if executor is None else workers or _capacity(executor)
-        return Coordinator(self.context, count, executor) if count else nullcontext(lambda: None)
+        if executor is not None:
+            return workers or _capacity(executor)
+        return 0 if self._meter.is_repeatable else workers and workers - 1
 
 
 def _capacity(executor: Any) -> int:

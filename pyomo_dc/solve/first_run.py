@@ -11,7 +11,7 @@ from pyomo_dc.algebra.arrays import Vector, largest
 from pyomo_dc.algebra.feasibility import Feasibility
 from pyomo_dc.algebra.functions import Function, Functions
 from pyomo_dc.algebra.node_sums import work_of
-from pyomo_dc.algebra.points import gains
+from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import DIVERGED, TOLERANCE
 from pyomo_dc.backends.guard import Guard
 from pyomo_dc.backends.ipopt.plain import PlainIpopt
@@ -20,12 +20,13 @@ from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.scaling_factors import scaling_factors
 from pyomo_dc.compile.verification import verified_objective
 from pyomo_dc.nlp.repair import repaired
+from pyomo_dc.reductions.reduction import Reduction
 from pyomo_dc.reductions.scales import Scales, estimate_scales, plausible_box
 from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.meter import Meter
-from pyomo_dc.search.history import History, Step
-from pyomo_dc.search.moves.local_solves import LocalSolves
-from pyomo_dc.search.starts import nudged
+from pyomo_dc.search.local.multistart import IpoptMultistart
+from pyomo_dc.search.local.starts import nudged
+from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.solve.options import Options
 
 _ITERATIONS = 3000  # Ipopt's default
@@ -44,7 +45,7 @@ _NEARLY_FEASIBLE = 1e-4  # in the model's units, as Ipopt demands. Huge terms ex
 def has_a_first_run(compiled: CompiledModel, options: Options) -> bool:
     """Whether Ipopt is what a user would try: on a smooth nonlinear model with nothing to choose."""
     problem = compiled.problem
-    if options.strategy == "descent" or LocalSolves.name in (options.disabled_moves or ()):
+    if options.strategy == "descent" or IpoptMultistart.name in (options.disabled_moves or ()):
         return False
     if problem.discrete.any() or compiled.ordered_sets or problem.is_linear or not problem.free.any():
         return False
@@ -52,20 +53,23 @@ def has_a_first_run(compiled: CompiledModel, options: Options) -> bool:
 
 
 class FirstRun:
-    """`best` is its best feasible point. `ends` are for the search to judge, feasible or not."""
+    """It works in a frame of its own, with the model's units. The search judges its near misses again."""
 
     def __init__(
-        self, compiled: CompiledModel, start: Vector, options: Options, meter: Meter, history: History
+        self, compiled: CompiledModel, start: Vector, options: Options, meter: Meter, results: Results
     ) -> None:
         self._compiled, self._start, self._options = compiled, start, options
-        self._meter, self._history, problem = meter, history, compiled.problem
+        self._meter, self._results, problem = meter, results, compiled.problem
         self._rows = Functions.of_rows(problem)
         self._unscaled = Feasibility(problem, values=self._rows)
         self._objective = Function(problem.graph, problem.objective, problem.size)
-        self.best: Vector | None = None
-        self.ends: list[Vector] = []
+        self._frame = Frame(Reduction(problem), compiled.sign)
         self.optimum: Vector | None = None  # a feasible point at which it converged
         self.has_failed = False
+
+    @property
+    def best(self) -> Vector | None:
+        return None if (best := self._frame.pool.best) is None else best.x
 
     @property
     def is_final(self) -> bool:
@@ -86,16 +90,19 @@ class FirstRun:
     def run(self) -> None:
         """If the plain run fails, two brief ones try what a user would try next."""
         problem, start, clock = self._compiled.problem, self._start, self._meter.clock
+        self._results.enter(self._frame)
         inside = problem.rounded(start)
         if problem.objective.is_constant and self._is_nearly_feasible(inside):  # it may be the answer
             inside = repaired(self._unscaled, inside, is_overdue=self._is_overdue)
         if self._is_feasible(inside):
-            self._record("start", inside)
-            if problem.objective.is_constant:
+            self._record(inside)
+            if problem.objective.is_constant or self._results.is_full:
                 return
         plain, settings = self._request(), Settings(nlp_solver=self._options.nlp_solver)
         rng, deadline = np.random.default_rng(self._options.seed), clock.elapsed + plain.patience
-        with closing(Guard(PlainIpopt, problem, settings, self._meter, self._history.failures)) as ipopt:
+        with closing(
+            Guard(PlainIpopt, problem, settings, self._meter, self._results.history.failures)
+        ) as ipopt:
             if self._succeeds(ipopt, plain):
                 return
             for retry in (replace(plain, start=nudged(start, rng)), replace(plain, scales_itself=False)):
@@ -126,7 +133,7 @@ class FirstRun:
 
     def _succeeds(self, ipopt: Guard, request: Request) -> bool:
         """Whether the run converges, or at least ends at a feasible point."""
-        with self._history.timing(LocalSolves.name):
+        with self._results.timing(IpoptMultistart.name):
             outcome = ipopt.solve(request)
             if outcome.x is None or largest(outcome.x) > DIVERGED:
                 return False
@@ -135,10 +142,13 @@ class FirstRun:
             if not (has_converged or self._is_nearly_feasible(outcome.x)):
                 return False
             enough = 0.0 if self._compiled.problem.objective.is_constant else _CLEAN
-            self.ends.append(end := repaired(self._unscaled, outcome.x, False, self._is_overdue, enough))
-        if is_feasible := self._is_feasible(end):
-            self.optimum = end if has_converged else None
-            self._record(LocalSolves.name, end)
+            end = repaired(self._unscaled, outcome.x, False, self._is_overdue, enough)
+            if is_feasible := self._is_feasible(end):
+                self.optimum = end if has_converged else None
+                self._record(end)
+            else:
+                miss = max(float(self._unscaled.excess(self._rows(end)).sum()), _NEARLY_FEASIBLE)
+                self._results.admit(Point(end, self._objective(end), miss, miss))
         return has_converged or is_feasible
 
     def _is_overdue(self) -> bool:
@@ -178,13 +188,5 @@ class FirstRun:
     def _violation(self, x: Vector) -> float:
         return float(self._rule_for(x).violations(x).max(initial=0.0))
 
-    def _record(self, kind: str, x: Vector) -> None:
-        objective, length = self._objective(x), float(np.linalg.norm(x - self._start))
-        if is_best := self.best is None or objective < self._objective(self.best):
-            self.best = x
-        sign = self._compiled.sign
-        self._history.append(
-            Step(sign * objective, self._violation(x), length, None, 0.0, kind, True, is_best)
-        )
-        if not self._compiled.problem.objective.is_constant:
-            self._history.check_limit()
+    def _record(self, x: Vector) -> None:
+        self._results.record(Point(x, self._objective(x), self._violation(x)), self._start)

@@ -9,7 +9,8 @@ from contextlib import ExitStack, suppress
 from typing import Self, TextIO
 
 from pyomo_dc.errors import OptionError
-from pyomo_dc.search.history import History, Step
+from pyomo_dc.search.history import History
+from pyomo_dc.search.results import Event
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.report import Report
 from pyomo_dc.version import __version__
@@ -63,8 +64,8 @@ class Log:
         self.write(*[""] * self._has_a_header, *summary, "")
         self._has_a_header = False
 
-    def step(self, step: Step) -> None:
-        self._count += 1
+    def note(self, event: Event) -> None:
+        step, self._count = event.step, self._count + 1
         is_due = step.seconds - self._last_line > _QUIET_SECONDS
         if not self._streams or not (step.improved or is_due or self._options.strategy == "descent"):
             return

@@ -142,7 +142,7 @@ class Options:
     max_iter: int | None = _option(None, _count, "the most steps to take")
     seed: int = _option(0, _number("a whole number ≥ 0", lambda v: v >= 0, int), "seed of the random choices")
     workers: int | None = _option(
-        None, _count, "processes that search; one if not set, or all of an executor's"
+        None, _count, "processes that search; if not set, the idle cores or all of an executor's"
     )
     executor: object = _option(None, _executor, "a concurrent.futures executor or a Dask client to search on")
     backend: str = _option(
@@ -182,6 +182,12 @@ class Options:
     @property
     def tee_targets(self) -> tuple[TextIO | bool, ...]:
         return self.tee if isinstance(self.tee, tuple) else _streams(self.tee)
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether the seed alone is to decide the answer, however busy the machine is."""
+        is_alone = self.workers in (None, 1) and self.executor is None
+        return self.max_iter is not None and self.time_limit is None and is_alone
 
     @classmethod
     def from_mapping(cls, *layers: Mapping[str, Any]) -> "Options":

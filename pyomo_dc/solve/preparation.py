@@ -30,6 +30,7 @@ from pyomo_dc.reductions.scales import Scales
 from pyomo_dc.reductions.tall_squares import TallSquares
 from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.clock import Clock
+from pyomo_dc.search.catalogue import present_names
 from pyomo_dc.search.task import Task
 from pyomo_dc.solve.options import Options
 
@@ -87,7 +88,7 @@ def task_for(compiled: CompiledModel, chain: Chain, start: Vector, units: Vector
         units=units,
         solvers=solver_choice(options),
         convex_only=options.convex_only or options.strategy == "descent",
-        disabled_moves=frozenset(options.disabled_moves or ()),
+        disabled_moves=present_names(options.disabled_moves or ()),
         smoothing=smoothing,
         rho=options.rho * size * units**2,
         penalty=options.penalty and options.penalty * size,

@@ -27,7 +27,7 @@ def sensitivity_of(model: FormulatedModel, answer: Answer, first: Attempt, secon
     # Scales follow the bounds that the rows imply, but duals are of the rows themselves.
     sizes = np.maximum(attempt.scales.sizes_at(x := answer.x[:size]), first.sizes_of_pinned_variables(x))
     fixed = attempt.zeros_of_ordered_sets(answer.point)[:size]
-    return _sensitivity(model, answer.x, sizes, fixed, attempt.context.task.objective_factor, seconds)
+    return _sensitivity(model, answer.x, sizes, fixed, attempt.frame.objective_factor, seconds)
 
 
 def sensitivity_without_scales(model: FormulatedModel, x: Vector, seconds: float) -> Sensitivity:

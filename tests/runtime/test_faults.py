@@ -26,7 +26,7 @@ from pyomo_dc.backends.scip import Scip
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.runtime import threads
 from pyomo_dc.runtime.child import Child
-from pyomo_dc.search.moves.catalogue import NAMES
+from pyomo_dc.search.catalogue import NAMES
 
 SCRIPT = """
 import sys, psutil

@@ -13,7 +13,7 @@ from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.dc.builders import full_program
 from pyomo_dc.dc.smoothing import Smoothing
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.search.recorder import Recorder
+from pyomo_dc.search.results import Results
 
 DEFINITIONS = {
     "softplus": lambda t, mu: mu * np.log1p(np.exp(t / mu)),
@@ -66,13 +66,13 @@ def test_p1_and_p2_hold_for_whole_models(kernel, seed):
 @every_kernel
 @pytest.mark.parametrize("seed", range(3))
 def test_proposition_5_9(kernel, seed, monkeypatch):
-    iterates, record = [], Recorder.record
+    iterates, record = [], Results.record
 
-    def spy(recorder, kind, point, *args):
+    def spy(results, point, *args):
         iterates.append(point.x)
-        return record(recorder, kind, point, *args)
+        return record(results, point, *args)
 
-    monkeypatch.setattr(Recorder, "record", spy)
+    monkeypatch.setattr(Results, "record", spy)
     model, rho, mu, gamma = random_model(seed), 0.5, (1.0, 2.0), 0.6
     solve(
         model, strategy="descent", nonsmooth="smooth", kernel=kernel, mu=mu, gamma=gamma, rho=rho, max_iter=8

@@ -39,7 +39,7 @@ def test_wide_integers_leap_to_their_optimum_before_a_local_search_crawls():
 
 
 def test_a_dive_rounds_large_counts_in_one_step(monkeypatch):
-    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding._enter", None)
+    monkeypatch.setattr("pyomo_dc.search.construction.rounding.Rounding._enter", None)
     solve_with_only(["interior"], m := lots(), max_iter=2)
     assert pyo.value(m.cost) == pytest.approx(cheapest_lots(), rel=1e-5)
 
@@ -73,7 +73,9 @@ def test_a_row_is_priced_by_its_slope_in_the_variables_that_can_move(free, row_s
 @pytest.mark.parametrize("seed", range(4))
 def test_the_price_of_a_row_keeps_up_as_the_row_flattens(monkeypatch, seed):
     """From a price of one, LP steps alone find the highest at which 9 or 11 units sell."""
-    monkeypatch.setattr("pyomo_dc.search.finishing.closed", lambda _, point: point)
+    monkeypatch.setattr(
+        "pyomo_dc.search.steps.local_solver.LocalSolver.onto_the_rows", lambda _, point: point
+    )
     m = model_with(price=(1, None), sold=(0, 50, pyo.Integers))
     m.price.value, m.sold.value = 1, 10
     m.demand = pyo.Constraint(expr=m.sold <= 1e4 / m.price**2)

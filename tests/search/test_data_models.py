@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from support import solve, violation
 
 import pyomo_dc as dc
-from pyomo_dc.search.moves.catalogue import NAMES
+from pyomo_dc.search.catalogue import NAMES
 from pyomo_dc.search.piecewise.subsets import Subsets
 
 RNG = np.random.default_rng(0)

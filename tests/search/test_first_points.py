@@ -1,15 +1,16 @@
 """The moves that are made for finding a first point, each on its own."""
 
-import time
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from support import solve_with_only, violation
 
-from pyomo_dc.backends.highs import Highs
-from pyomo_dc.backends.protocol import Outcome, Verdict
-from pyomo_dc.search.moves.dives import Dive
+from pyomo_dc.search import strategies
+from pyomo_dc.search.construction.dive import Dive
+from pyomo_dc.search.construction.relaxations import Envelope
+from pyomo_dc.search.construction.rounding import Rounding
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.steps.stepper import Stepper
 
 
 def blending(sources=5):
@@ -38,41 +39,25 @@ def test_each_move_alone_reaches_the_optimum_of_a_blend(move):
 
 
 def test_interior_rounds_by_ipopt_where_its_root_converges(monkeypatch):
-    monkeypatch.setattr("pyomo_dc.search.moves.dives.InteriorDive._shifted", None)  # the other way
+    monkeypatch.setattr(Stepper, "step", None)  # the other way
     m = blending(sources=12)
     results = solve_with_only(["interior"], m, max_iter=1)
     assert violation(m) < 1e-6
     assert results.history[0].kind == "interior"
 
 
-def test_the_linear_rows_get_a_search_of_their_own_once_a_dive_has_failed(monkeypatch):
-    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._complete", lambda *_: None)
-    m = blending()
-    results = solve_with_only(["envelope-dive", "linear-rows"], m, max_iter=20)
+def test_the_linear_rows_alone_lead_to_a_point():
+    results = solve_with_only(["linear-rows"], m := blending(), max_iter=90)
     assert violation(m) < 1e-6
     assert next(step.kind for step in results.history if step.feasible) == "linear-rows"
 
 
 def test_a_dive_that_outlasts_its_turns_still_ends(monkeypatch):
-    monkeypatch.setattr("pyomo_dc.search.move._TURN_SECONDS", 0.0)
-    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.goes_smoothly", False)
+    monkeypatch.setattr(tuned, "turn_seconds", 0.0)
     m = blending(sources=12)
     results = solve_with_only(["projection"], m, max_iter=30)
     assert violation(m) < 1e-6
     assert sum(step.feasible for step in results.history) > 3
-
-
-@pytest.mark.parametrize(("fixed_cost", "keeps_its_turn"), [(0, True), (1e4, False)])
-def test_a_rough_dive_keeps_its_turn_if_it_is_far_ahead(monkeypatch, fixed_cost, keeps_its_turn):
-    renewals = []
-    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
-    monkeypatch.setattr("pyomo_dc.search.move.Turn.renew", lambda turn: renewals.append(turn))
-    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.goes_smoothly", False)
-    m = depots(9)
-    m.cost.expr += fixed_cost + 10 * sum(m.flow.values())
-    m.open[:].value, m.flow[:].value = 1, 10
-    solve_with_only(["interior"], m, max_iter=2)
-    assert bool(renewals) == keeps_its_turn
 
 
 def depots(count):
@@ -87,55 +72,25 @@ def depots(count):
 
 @pytest.mark.parametrize("move", ["dive", "envelope-dive"])
 def test_a_dive_has_a_point_from_its_root(monkeypatch, move):
-    monkeypatch.setattr("pyomo_dc.search.rounding.Rounding.advance", None)
+    monkeypatch.setattr(Rounding, "advance", None)
     results = solve_with_only([move], m := depots(9), max_iter=1)
     assert violation(m) < 1e-6
     assert results.history[0].kind == move
 
 
-@pytest.mark.parametrize(("count", "first"), [(30, "envelope-dive"), (1500, "dive")])
-def test_many_envelopes_over_linear_rows_wait_for_a_point(count, first):
-    results = solve_with_only(["envelope-dive", "envelope", "dive"], m := depots(count), max_iter=1)
+def test_a_dive_with_slow_nodes_hurries_to_a_whole_point(monkeypatch):
+    nodes, node = [], Envelope.node
+
+    def slow(relaxation, x, box):
+        nodes.append(relaxation._budget.meter.charge(0.15))
+        return node(relaxation, x, box)
+
+    monkeypatch.setattr(Envelope, "node", slow)
+    monkeypatch.setattr(Dive, "_keep_if_first", lambda *_: None)
+    monkeypatch.setattr(tuned, "dive_pace", (1e-3, 1e-3))
+    solve_with_only(["envelope-dive"], m := depots(91), max_iter=2)
     assert violation(m) < 1e-6
-    assert results.history[0].kind == first
-
-
-@pytest.mark.parametrize(("large_size", "second"), [(6000, "toggle"), (10, "dive")])
-def test_on_a_large_model_a_dive_follows_the_first_point(monkeypatch, large_size, second):
-    monkeypatch.setattr("pyomo_dc.search.context._LARGE_SIZE", large_size)
-    results = solve_with_only(["envelope-dive", "toggle", "dive"], depots(30), max_iter=60)
-    assert list(dict.fromkeys(step.kind for step in results.history))[:2] == ["envelope-dive", second]
-
-
-def test_a_smooth_dive_that_is_cut_off_leaves_a_point(monkeypatch):
-    monkeypatch.setattr("pyomo_dc.search.move.Turn.is_overdue", lambda _: True)
-    monkeypatch.setattr("pyomo_dc.search.moves.dives._keep_if_feasible", lambda *_: None)
-    monkeypatch.setattr("pyomo_dc.search.moves.dives.Dive._complete", None)
-    solve_with_only(["envelope-dive"], m := depots(30), max_iter=2)
-    assert violation(m) < 1e-6
-
-
-def test_a_dive_ends_at_the_first_node_whose_lp_runs_out_of_time(monkeypatch):
-    slow, solve_lp = [], Highs.solve
-
-    def slow_below_the_root(highs, request):
-        if not (request.lower == 1).any():  # no depot was opened
-            return solve_lp(highs, request)
-        slow.append(request)
-        time.sleep(request.seconds)
-        return Outcome(Verdict.LIMIT)
-
-    monkeypatch.setattr(Highs, "solve", slow_below_the_root)
-    results = solve_with_only(["dive", "relaxation"], depots(30), max_iter=2)
-    assert len(slow) == 1
-    assert [step.kind for step in results.history[:2]] == ["dive", "relaxation"]
-
-
-def test_over_linear_rows_the_relaxation_is_tried_for_a_point_before_the_tree(monkeypatch):
-    monkeypatch.setattr(Dive, "run", lambda *_: None)
-    results = solve_with_only(["dive", "branch-and-bound", "relaxation"], m := depots(150), max_iter=1)
-    assert violation(m) < 1e-6
-    assert results.history[0].kind == "relaxation"
+    assert 1 < len(nodes) < 10
 
 
 def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
@@ -148,10 +103,13 @@ def test_repair_mends_a_near_miss_row_by_row(monkeypatch):
         stages, rule=lambda m, k: m.teeth[k] * m.slip[k] + m.teeth[(k + 1) % 12] == ratios[k]
     )
     m.cost = pyo.Objective(expr=sum(m.teeth.values()))
-    monkeypatch.setattr(
-        "pyomo_dc.search.strategies._record_the_start",  # which takes no infeasible one
-        lambda context: context.recorder.record("start", context.evaluate(context.task.start)),
-    )
+    moves_for = strategies.moves_for
+
+    def from_the_start(parts):
+        parts.results.record(parts.evaluate(parts.task.start))  # the search itself takes no infeasible one
+        return moves_for(parts)
+
+    monkeypatch.setattr(strategies, "moves_for", from_the_start)
     results = solve_with_only(["repair"], m, max_iter=60)
     assert violation(m) < 1e-6
     assert next(step.kind for step in results.history if step.feasible) == "repair"

@@ -13,11 +13,10 @@ from pyomo_dc import OptionError
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.runtime.meter import Meter
-from pyomo_dc.search.local import compiled
+from pyomo_dc.search.catalogue import NAMES, present_names
+from pyomo_dc.search.local import compiled, tabu
 from pyomo_dc.search.local import model as local_model
 from pyomo_dc.search.local.vectorised import VectorisedWalk
-from pyomo_dc.search.moves import tabu
-from pyomo_dc.search.moves.catalogue import NAMES
 
 
 def quadratic(size, upper=1, seed=0):
@@ -165,9 +164,7 @@ def test_clusters_solve_a_spin_chain():
     assert pyo.value(m.cost) == pytest.approx(-sum(map(abs, bonds)))
 
 
-@pytest.mark.parametrize(
-    "move", ["relaxation", "dive", "interior", "restart", "flip", "neighbourhood", "toggle"]
-)
+@pytest.mark.parametrize("move", ["relaxation", "dive", "interior", "restart", "neighbourhood", "toggle"])
 def test_each_move_alone_reaches_the_optimum_of_a_mixed_model(move):
     m = hard_model(6)
     pyo.SolverFactory("scip_direct").solve(reference := m.clone())
@@ -194,6 +191,13 @@ def test_disabled_moves_take_no_step(names):
 
     assert kinds() >= {"tabu", "dive"}
     assert kinds(disabled_moves=names).isdisjoint({"tabu", "dive"})
+
+
+@pytest.mark.parametrize(("old", "new"), [("flip", "repair"), ("scatter", "restart")])
+def test_a_name_from_an_earlier_release_switches_off_what_took_its_place(old, new):
+    assert present_names([old, "tabu"]) == {new, "tabu"}
+    history = solve(hard_model(6), disabled_moves=old, max_iter=60, convex_only=True).history
+    assert new not in {step.kind for step in history}
 
 
 def test_with_every_move_disabled_the_start_is_kept():

@@ -193,8 +193,8 @@ def parabola():
 
 
 def test_a_best_point_that_fails_the_check_is_repaired(monkeypatch):
-    back = answer.Attempt.in_the_model
-    monkeypatch.setattr(answer.Attempt, "in_the_model", lambda *args: back(*args) * 1.001)
+    back = answer.Found.x.func
+    monkeypatch.setattr(answer.Found, "x", property(lambda found: back(found) * 1.001))
     results = solve(m := parabola())
     assert (m.x.value, "was repaired" in results.solver.message) == (
         pytest.approx(math.sqrt(5), abs=1e-12),

@@ -1,1 +1,1 @@
-"""Local search over the integers."""
+"""Local search: the tabu walk over the integers, and Ipopt from many starts."""

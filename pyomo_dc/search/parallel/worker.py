@@ -6,66 +6,89 @@ It is kept between rounds under the run's key, so the problem travels only to a 
 import contextlib
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.dc.structure import Structure
-from pyomo_dc.proof.evidence import Listener
+from pyomo_dc.reductions.reduction import Reduction
 from pyomo_dc.runtime.clock import Clock, OutOfTime
 from pyomo_dc.runtime.meter import Meter
-from pyomo_dc.search.context import Context
-from pyomo_dc.search.history import History, Step
-from pyomo_dc.search.moves.branch_and_bound import BranchAndBound
-from pyomo_dc.search.moves.catalogue import moves_for
+from pyomo_dc.search.catalogue import moves_for
+from pyomo_dc.search.history import History
+from pyomo_dc.search.ledger import Ledger
+from pyomo_dc.search.move import Work
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.parts import Parts, evaluator_for
+from pyomo_dc.search.results import Event, Frame, Results
 from pyomo_dc.search.scheduler import Scheduler
 from pyomo_dc.search.task import Task
 
-_ROUND_SECONDS = 0.4  # long beside the cost of a message, and short beside a search
 _LONGEST_IDLE = 10.0  # seconds
 
 
-@dataclass
-class Round:
-    """What a worker did in one round."""
+class Briefing(NamedTuple):
+    """What a worker starts from."""
 
-    points: list[Point] = field(default_factory=list)  # those new to its pool
-    steps: list[Step] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    calls: dict[str, int] = field(default_factory=dict)
-    seconds: dict[str, float] = field(default_factory=dict)
+    task: Task
+    ledger: Ledger
+    elapsed: float
+    limit: float
+
+
+class Round(NamedTuple):
+    """What the worker with this seed did in one round."""
+
+    seed: int
+    events: list[Event]
+    history: History
 
 
 class _Worker:
     """It only finds points. The tree and the proofs are the caller's."""
 
-    def __init__(self, task: Task, clock: Clock) -> None:
-        meter, structure = Meter(clock), Structure(task.problem, clock)
-        meter.follow_the_clock()  # a parallel run never repeats anyway
-        task = replace(task, disabled_moves=task.disabled_moves | {BranchAndBound.name})
-        self.context = Context(task, structure, meter, History(clock), Listener())
-        self._scheduler = Scheduler(self.context, moves_for(self.context))
+    def __init__(self, briefing: Briefing) -> None:
+        task, self._events = briefing.task, list[Event]()
+        self.clock = Clock(briefing.limit, time.monotonic() - briefing.elapsed, time.monotonic)
+        meter, results = Meter(self.clock), Results(self.clock)
+        meter.follow_the_clock(since=0.0)
+        results.enter(Frame(Reduction(task.problem), task.objective_factor, task.units))
+        results.listeners.append(self._events.append)
+        structure = Structure(task.problem, self.clock)
+        self.parts = Parts(task, structure, evaluator_for(task, structure), meter, results)
+        self._work = self._search(deepcopy(briefing.ledger))
 
-    def run(self, shared: Sequence[Point]) -> Round:
-        clock, pool, history = self.context.clock, self.context.pool, self.context.history
-        for point in shared:
-            pool.offer(point)
-        found: list[Point] = []
-        ends_at = min(clock.elapsed + _ROUND_SECONDS, clock.limit)
-        while (left := ends_at - clock.elapsed) > 0:
-            kept = pool.points
-            with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
-                if not self._scheduler.take_turn():  # another worker's point may help
-                    time.sleep(left)
-            found += [point for point in pool.points if point not in kept]
-        finished = Round(
-            found, history.steps[:], history.failures[:], dict(history.calls), dict(history.seconds)
-        )
-        for part in (history.steps, history.failures, history.calls, history.seconds):
+    def run(self, news: Sequence[Point]) -> Round:
+        """Until it has a new leader, which the others should hear of at once, or else for a short while."""
+        results, is_over = self.parts.results, self.parts.budget.deadline(tuned.round_seconds)
+        for point in news:
+            results.admit(point)
+        leader = results.pool.leader
+        with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
+            for _ in self._work:
+                if is_over() or ((now := results.pool.leader) is not None and now.beats(leader)):
+                    break
+        history = results.history
+        finished = Round(self.parts.task.seed, self._events[:], History([], *deepcopy(_tallies(history))))
+        for part in (self._events, history.steps, *_tallies(history)):
             part.clear()
         return finished
+
+    def _search(self, ledger: Ledger) -> Work:
+        scheduler = Scheduler(moves_for(self.parts), ledger, self.parts.results, self.parts.budget)
+        while True:
+            if not scheduler.has_work:  # another worker's point may help
+                time.sleep(tuned.round_seconds)
+                yield
+            yield from scheduler.turn()
+
+
+def _tallies(history: History) -> tuple[list[str], Counter[str], dict[str, float]]:
+    return history.failures, history.calls, history.seconds
 
 
 _idle_workers: list[tuple[str, _Worker, threading.Timer]] = []
@@ -73,26 +96,26 @@ _lock = threading.Lock()
 
 
 def search_for_a_round(
-    key: str, ticket: str, shared: Sequence[Point], seconds_left: float, task: Task | None
+    key: str, ticket: str, news: Sequence[Point], briefing: Briefing | None
 ) -> Round | None:
-    """None asks for the task."""
+    """None asks for a briefing. The ticket is unique, so that Dask never answers from its cache."""
     if (worker := _take(key)) is None:
-        if task is None:
+        if briefing is None:
             return None
         with np.errstate(all="ignore"):
-            worker = _Worker(task, Clock.start(seconds_left))
-    finished = worker.run(shared)
-    if worker.context.clock.remaining > 0:
+            worker = _Worker(briefing)
+    finished = worker.run(news)
+    if worker.clock.remaining > 0:
         _keep(key, worker)
     else:
-        worker.context.solvers.close()
+        worker.parts.solvers.close()
     return finished
 
 
 def forget(key: str, ticket: str) -> None:
     """Drop this run's search."""
     while (worker := _take(key)) is not None:
-        worker.context.solvers.close()
+        worker.parts.solvers.close()
 
 
 def _take(key: str) -> _Worker | None:

@@ -1,0 +1,164 @@
+"""The moves: their names, which problems each suits, and the parts that it is given."""
+
+from collections.abc import Collection, Iterator
+from functools import partial
+
+import numpy as np
+
+from pyomo_dc.errors import OptionError, suggestion
+from pyomo_dc.nlp.curves import Curve, residuals_of
+from pyomo_dc.search.construction.dive import Dive
+from pyomo_dc.search.construction.frank_wolfe import FrankWolfe
+from pyomo_dc.search.construction.milps import LinearRows, WholeEnvelope
+from pyomo_dc.search.construction.relaxations import Envelope, Interior, Projections, Relaxation, Tangents
+from pyomo_dc.search.construction.restarts import PaperDescent, Restart
+from pyomo_dc.search.local.multistart import IpoptMultistart
+from pyomo_dc.search.local.quantities import Quantities, wide_integers
+from pyomo_dc.search.local.starts import CurveStarts, Starts
+from pyomo_dc.search.local.tabu import Clusters, Tabu, has_clusters
+from pyomo_dc.search.move import Move
+from pyomo_dc.search.neighbourhoods import selections, subsolvers
+from pyomo_dc.search.neighbourhoods.lns import LargeNeighbourhoodSearch, Size
+from pyomo_dc.search.neighbourhoods.toggle import Toggle
+from pyomo_dc.search.neighbourhoods.undercover import Undercover, has_a_cover
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.parts import Parts
+from pyomo_dc.search.piecewise.exchange import Exchange, switches_for
+from pyomo_dc.search.piecewise.moves import Multistart, Reseed, Swap
+from pyomo_dc.search.piecewise.polish import Polish
+
+NAMES = (
+    "branch-and-bound", "clusters", "cover", "descent", "dive", "envelope", "envelope-dive", "exchange",
+    "interior", "ipopt", "linear-rows", "multistart", "neighbourhood", "polish", "projection", "quantities",
+    "relaxation", "repair", "reseed", "restart", "swap", "tabu", "toggle",
+)  # fmt: skip
+_SUCCESSORS = {"flip": "repair", "scatter": "restart"}  # of moves that earlier releases had
+
+
+def present_names(names: Collection[str]) -> frozenset[str]:
+    for name in sorted(set(names).difference(NAMES, _SUCCESSORS)):
+        hint = suggestion(name, NAMES) or f"; the moves are {', '.join(NAMES)}"
+        raise OptionError(f"disabled_moves: there is no move {name!r}{hint}")
+    return frozenset(_SUCCESSORS.get(name, name) for name in names)
+
+
+def moves_for(parts: Parts) -> list[Move]:
+    """Those that suit the problem and are not disabled, in the order of their first turns."""
+    moves = []
+    for family in (_on_pieces, _local_searches, _constructions, _neighbourhood_searches):
+        for move in family(parts):
+            parts.budget.meter.clock.check()  # the first questions about a large problem take long
+            moves += [move] if move.name not in parts.task.disabled_moves else []
+    return moves
+
+
+def _on_pieces(parts: Parts) -> Iterator[Move]:
+    traits, steps = parts.traits, (parts.stepper, parts.sampler, parts.local)
+    if parts.problem.continuous.any() and not traits.is_smooth:
+        yield Polish(parts.finisher, parts.local)
+    if traits.has_pieces:
+        yield Multistart(*steps)
+    if (switches := switches_for(traits, parts.solvers)) is not None:
+        yield Exchange(switches, parts.finisher, parts.sampler, parts.local)
+    if traits.seeds is not None:
+        yield Reseed(*steps)
+    if traits.has_pieces and parts.structure.is_nonsmooth(parts.solvers.light.program.objective.h):
+        yield Swap(*steps)
+
+
+def _local_searches(parts: Parts) -> Iterator[Move]:
+    problem, traits, sampler, task = parts.problem, parts.traits, parts.sampler, parts.task
+    if not (problem.discrete.any() or problem.is_linear):
+        if residuals := residuals_of(parts.structure) if problem.free.sum() <= tuned.small_size else {}:
+            curve = partial(Curve, problem, residuals, parts.budget.meter, parts.rng)
+            yield IpoptMultistart(parts.local, CurveStarts(sampler, task.first_scale, curve), task)
+        elif traits.is_smooth:
+            yield IpoptMultistart(parts.local, Starts(sampler, task.first_scale), task)
+    if wide_integers(problem).any() and not problem.is_linear:
+        yield Quantities(parts.stepper, parts.local)
+    if (model := traits.integer_model) is not None:
+        yield Tabu(model, sampler, parts.results, parts.budget)
+        if has_clusters(model):
+            yield Clusters(model, sampler, parts.results, parts.budget)
+
+
+def _constructions(parts: Parts) -> Iterator[Move]:
+    problem, traits, task = parts.problem, parts.traits, parts.task
+    steps = parts.stepper, parts.sampler, parts.local
+    if (
+        np.any(task.rho)
+        or not task.smoothing.is_exact
+        or (parts.structure.declared and not traits.has_pieces)
+    ):
+        yield PaperDescent(parts.stepper, parts.sampler, parts.solvers.quick_stages)
+    for relaxation in _relaxations(parts):
+        yield Dive(relaxation, _fixings(parts), *steps)
+    if not (problem.rows.nonlinear or problem.objective.is_affine):
+        yield FrankWolfe(*steps)
+    if problem.discrete.any() and not problem.rows.is_nonlinear.all():
+        yield LinearRows(*steps, traits.start_seconds(12))
+    if _has_useful_envelopes(parts) and not parts.structure.is_conic:
+        yield WholeEnvelope(*steps, traits.start_seconds(12, has_envelopes=True))
+    yield Restart(parts.stepper, parts.sampler, parts.solvers)
+
+
+def _relaxations(parts: Parts) -> Iterator[Relaxation]:
+    """A conic problem is its own. Binaries over linear rows are left to Frank–Wolfe."""
+    problem, given = parts.problem, (parts.local, parts.sampler)
+    is_mixed = (problem.free & ~problem.binary).any() or problem.rows.nonlinear
+    if not parts.structure.is_conic:
+        if _has_useful_envelopes(parts):
+            yield Envelope(*given)
+        if problem.rows.nonlinear and (problem.continuous & problem.is_in_a_nonlinear_term).any():
+            yield Projections(*given)
+        if is_mixed:
+            yield Tangents(*given)
+    if is_mixed and not problem.is_linear and (problem.discrete.any() or not parts.traits.is_smooth):
+        yield Interior(*given)
+
+
+def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
+    problem, traits, sampler, search = parts.problem, parts.traits, parts.sampler, LargeNeighbourhoodSearch
+    steps, is_convex = (parts.stepper, sampler, parts.local), parts.structure.is_convex
+    integers, is_barred = int(problem.discrete.sum()), parts.task.convex_only and not is_convex
+    if integers and problem.continuous.any() and not (traits.integer_model or traits.has_cheap_steps):
+        yield Toggle(parts.finisher, sampler, parts.budget.meter)
+    if integers and problem.rows.nonlinear:
+        size = Size(tuned.first_size, integers)
+        yield search(subsolvers.Repair(*steps), selections.ViolatedRows(sampler), size)
+    if _has_useful_envelopes(parts) and not parts.structure.is_conic:
+        milp, size = subsolvers.EnvelopeMilp(*steps), Size(integers, integers)
+        yield from (search(milp, fixing, size) for fixing in _fixings(parts))
+        if problem.zero_or_one.any():
+            yield search(milp, selections.LocalBranching(sampler), Size(tuned.first_size / 5, integers))
+    if not is_convex and has_a_cover(problem):
+        yield search(subsolvers.ExactStep(*steps), Undercover(sampler, parts.solvers), Size(0, 0))
+    solver = (subsolvers.Tangent if is_barred else subsolvers.Spatial)(*steps)
+    if integers > 2:
+        size = Size(tuned.first_size, integers)
+        yield from (search(solver, fixing, size) for fixing in _fixings(parts))
+        if problem.continuous.any():
+            yield search(solver, selections.Rens(sampler, parts.solvers), size)
+    if problem.continuous.sum() > tuned.first_window and not (is_barred or problem.is_linear):
+        yield search(solver, selections.Window(sampler), Size(tuned.first_window, int(problem.free.sum())))
+
+
+def _fixings(parts: Parts) -> list[selections.Fixing]:
+    """The neighbourhoods that fix integers of a feasible point."""
+    sampler, problem = parts.sampler, parts.problem
+    if not problem.discrete.any():
+        return []
+    fixings = [
+        selections.ConstraintGraph(sampler),
+        selections.Crossover(sampler),
+        selections.Mutation(sampler),
+    ]
+    return [selections.Rins(sampler, parts.solvers), *fixings] if problem.continuous.any() else fixings
+
+
+def _has_useful_envelopes(parts: Parts) -> bool:
+    """Each term gets a variable and about four rows, which must not dwarf the problem."""
+    problem, terms = parts.problem, parts.traits.nonlinear_terms
+    if not (problem.discrete.any() and (problem.continuous.any() or problem.rows.nonlinear)):
+        return False
+    return 0 < terms <= parts.budget.size + tuned.modest_size / 3 and not parts.traits.has_pieces

@@ -1,0 +1,1 @@
+"""Moves that build a whole point, from a relaxation or a new start."""

@@ -1,0 +1,84 @@
+"""The dive, after Berthold's survey of primal heuristics, over any relaxation."""
+
+from collections.abc import Sequence
+
+from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.nlp.slp import Fractional
+from pyomo_dc.search.construction.relaxations import Relaxation
+from pyomo_dc.search.construction.rounding import Node, Rounding, fractional, large_counts, rounded_up
+from pyomo_dc.search.move import Kind, Move, Work
+from pyomo_dc.search.neighbourhoods.selections import Fixing
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.sampling import Sampler, integrality_slope
+from pyomo_dc.search.steps.local_solver import LocalSolver
+from pyomo_dc.search.steps.stepper import Stepper
+
+
+class Dive(Move):
+    """Fixes a few integers at a time, ever more as it ages, and an SCMIP step rounds what is left.
+
+    It starts from the user's point, then from random ones or inside a neighbourhood of a good one.
+    """
+
+    kind = Kind.CONSTRUCTION
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        neighbourhoods: Sequence[Fixing],
+        stepper: Stepper,
+        sampler: Sampler,
+        local: LocalSolver,
+    ) -> None:
+        self.name, self.start_seconds = relaxation.name, relaxation.start_seconds
+        self._relaxation, self._neighbourhoods, self._stepper = relaxation, neighbourhoods, stepper
+        self._sampler, self._local, self._problem = sampler, local, local.problem
+        self._has_run = False
+
+    def run(self) -> Work:
+        start, box = self._start()
+        if (root := self._relaxation.root(start, box)) is None:
+            return
+        rounding, budget = Rounding(Node(root, box), self._relaxation.node, self._sampler), self._local.budget
+        pace, allowed, age = self._sampler.log_uniform(tuned.dive_pace), budget.slice(tuned.dive_seconds), 0.0
+        goes_on = not root.is_blocked  # else its nodes would be so too
+        while goes_on and age < 2:
+            self._keep_if_first(rounding.node.point.x)
+            yield
+            began = budget.meter.seconds
+            goes_on = rounding.advance(max(pace, age**2))
+            age += max((budget.meter.seconds - began) / allowed, 1 / tuned.dive_nodes)
+        yield from self._complete(*rounding.node)
+
+    def _start(self) -> tuple[Vector, Box]:
+        sampler, problem = self._sampler, self._problem
+        is_first, self._has_run = not self._has_run, True
+        if is_first:
+            return sampler.start, problem.box
+        if sampler.pool.best is None or sampler.chance(tuned.chance_of_a_fresh_start):
+            return sampler.random_point(), problem.box
+        base, ready = sampler.good_point(), [each for each in self._neighbourhoods if each.is_ready()]
+        start = base.x + sampler.rng.choice(tuned.cost_noise) * (sampler.random_point() - base.x)
+        count = problem.discrete.sum() * sampler.rng.uniform(*tuned.dive_freed)
+        return start, ready[sampler.rng.integers(len(ready))].region(
+            base, count
+        ).box if ready else problem.box
+
+    def _keep_if_first(self, x: Vector) -> None:
+        """Rounded up, which often breaks no row: a long dive should not leave the search empty-handed."""
+        local = self._local
+        if (
+            not self._sampler.pool.best
+            and (point := local.evaluate(rounded_up(self._problem, x))).is_feasible
+        ):
+            local.results.record(point)
+
+    def _complete(self, point: Fractional, box: Box) -> Work:
+        stepper, problem, x = self._stepper, self._problem, point.x
+        if not fractional(problem, x).any():
+            stepper.complete(x, x)
+        elif not (large_counts(problem, x).any() and stepper.round_nearby(x, box)):
+            step = stepper.cautious_step(x, box, bias=self._sampler.pull(x) * integrality_slope(problem, x))
+            if (reached := stepper.complete(step.x, x)) is not None:
+                yield
+                yield from stepper.descend(reached.x, 1)

@@ -1,1 +1,0 @@
-"""The primal heuristics that the scheduler chooses among."""

@@ -1,0 +1,1 @@
+"""Large neighbourhood search: one loop, its neighbourhoods, and the solvers that search them."""

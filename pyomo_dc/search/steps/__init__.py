@@ -1,0 +1,1 @@
+"""The solves that moves are built from: SCMIP steps, local solves, and the fixed-integer NLP."""
