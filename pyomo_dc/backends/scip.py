@@ -192,7 +192,8 @@ class Scip(Backend):
 
     def _offer(self, start: Vector | None) -> None:
         scip, stages = self._scip, pyscipopt.SCIP_STAGE
-        if start is not None and (solution := self._model.solution(start)) is not None:
+        # Presolve crashes on a point that comes during a heuristic and names none.
+        if start is not None and (solution := self._model.solution(start, self._pauses)) is not None:
             if scip.getStage() == stages.PROBLEM:
                 scip.addSol(solution)  # checked when the solve begins
             else:

@@ -61,12 +61,12 @@ class ScipModel(Renderer):
     def linear(self, weights: dict[int, float]) -> Any:
         return Expr({self._terms[j]: weight for j, weight in weights.items()})
 
-    def solution(self, x: Vector) -> Any | None:
+    def solution(self, x: Vector, finder: pyscipopt.Heur | None = None) -> Any | None:
         """x as a SCIP solution, unless it is outside a function's domain."""
         values = np.concatenate([x, self._helper_values(x)])
         if not np.isfinite(values).all():
             return None
-        solution = self.scip.createOrigSol()
+        solution = self.scip.createOrigSol(finder)
         for variable, value in zip([*self.variables, *self._helpers], values.tolist(), strict=True):
             self.scip.setSolVal(solution, variable, value)
         return solution

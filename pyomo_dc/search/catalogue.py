@@ -96,7 +96,7 @@ def _constructions(parts: Parts) -> Iterator[Move]:
     if not (problem.rows.nonlinear or problem.objective.is_affine):
         yield FrankWolfe(*steps)
     if problem.discrete.any() and not problem.rows.is_nonlinear.all():
-        yield LinearRows(*steps, traits.start_seconds(12))
+        yield LinearRows(*steps, traits.start_seconds(5))
     if _has_useful_envelopes(parts) and not parts.structure.is_conic:
         yield WholeEnvelope(*steps, traits.start_seconds(12, has_envelopes=True))
     yield Restart(parts.stepper, parts.sampler, parts.solvers)

@@ -85,9 +85,9 @@ def test_the_search_sees_no_settled_variable(monkeypatch):
     m.alias = pyo.Constraint(expr=m.twice == 2 * m.x)
     m.room = pyo.Constraint(expr=m.x**2 + m.n + m.slack == 2)
     m.cost = pyo.Objective(expr=m.fixed * m.twice * m.n)
-    sizes, context = [], attempt.Context
+    sizes, parts = [], attempt.Parts
     monkeypatch.setattr(
-        attempt, "Context", lambda task, *more: sizes.append(task.problem.size) or context(task, *more)
+        attempt, "Parts", lambda task, *more: sizes.append(task.problem.size) or parts(task, *more)
     )
     assert solve(m, strategy="global").problem.upper_bound == pytest.approx(-36)
     assert sizes == [2]
