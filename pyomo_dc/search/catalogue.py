@@ -96,9 +96,9 @@ def _constructions(parts: Parts) -> Iterator[Move]:
     if not (problem.rows.nonlinear or problem.objective.is_affine):
         yield FrankWolfe(*steps)
     if problem.discrete.any() and not problem.rows.is_nonlinear.all():
-        yield LinearRows(*steps, traits.start_seconds(5))
-    if _has_useful_envelopes(parts) and not parts.structure.is_conic:
-        yield WholeEnvelope(*steps, traits.start_seconds(12, has_envelopes=True))
+        yield LinearRows(*steps)
+    if traits.has_useful_envelopes:
+        yield WholeEnvelope(*steps)
     yield Restart(parts.stepper, parts.sampler, parts.solvers)
 
 
@@ -106,9 +106,9 @@ def _relaxations(parts: Parts) -> Iterator[Relaxation]:
     """A conic problem is its own. Binaries over linear rows are left to Frank–Wolfe."""
     problem, given = parts.problem, (parts.local, parts.sampler)
     is_mixed = (problem.free & ~problem.binary).any() or problem.rows.nonlinear
+    if parts.traits.has_useful_envelopes:
+        yield Envelope(*given)
     if not parts.structure.is_conic:
-        if _has_useful_envelopes(parts):
-            yield Envelope(*given)
         if problem.rows.nonlinear and (problem.continuous & problem.is_in_a_nonlinear_term).any():
             yield Projections(*given)
         if is_mixed:
@@ -126,7 +126,7 @@ def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
     if integers and problem.rows.nonlinear:
         size = Size(tuned.first_size, integers)
         yield search(subsolvers.Repair(*steps), selections.ViolatedRows(sampler), size)
-    if _has_useful_envelopes(parts) and not parts.structure.is_conic:
+    if traits.has_useful_envelopes:
         milp, size = subsolvers.EnvelopeMilp(*steps), Size(integers, integers)
         yield from (search(milp, fixing, size) for fixing in _fixings(parts))
         if problem.zero_or_one.any():
@@ -154,11 +154,3 @@ def _fixings(parts: Parts) -> list[selections.Fixing]:
         selections.Mutation(sampler),
     ]
     return [selections.Rins(sampler, parts.solvers), *fixings] if problem.continuous.any() else fixings
-
-
-def _has_useful_envelopes(parts: Parts) -> bool:
-    """Each term gets a variable and about four rows, which must not dwarf the problem."""
-    problem, terms = parts.problem, parts.traits.nonlinear_terms
-    if not (problem.discrete.any() and (problem.continuous.any() or problem.rows.nonlinear)):
-        return False
-    return 0 < terms <= parts.budget.size + tuned.modest_size / 3 and not parts.traits.has_pieces

@@ -44,6 +44,15 @@ class Traits:
         return not (self.has_pieces or self.structure.has_kinks)
 
     @cached_property
+    def has_useful_envelopes(self) -> bool:
+        """Each term gets a variable and about four rows, which must not dwarf the problem."""
+        problem = self.problem
+        if not (problem.discrete.any() and (problem.continuous.any() or problem.rows.nonlinear)):
+            return False
+        is_few = 0 < self.nonlinear_terms <= problem.size + len(problem.rows) + tuned.modest_size / 3
+        return is_few and not (self.has_pieces or self.structure.is_conic)
+
+    @cached_property
     def seeds(self) -> Seeds | None:
         if not self.has_pieces:
             return None

@@ -53,16 +53,22 @@ class Tree(ABC):
         return bool(self._seconds[-1] and best and best.objective - self._bounds[-1] >= abs(best.objective))
 
     def is_due(self, seconds_of_moves: float, processes: int) -> bool:
-        """Whether it has had less than its share: more while it is young for its size, or its gap closes."""
+        """Whether it has had less than its share. Its first slice is counted in advance."""
         first = tuned.tree_seconds_a_term * (self._size + self._traits.nonlinear_terms)
         if not self._budget.meter.is_repeatable:  # else nothing cuts the root short
-            first = min(first, self._budget.slice(tuned.tree_seconds))
+            first = min(first, self._budget.allowance(tuned.tree_seconds))
         spent = self._seconds[-1] or first + self._traits.loading_seconds
-        age = spent * (1 + (self._size / tuned.tree_size) ** 2)
-        optimism = 1 / (1 + age * (tuned.hopeless_ageing if self._is_hopeless else 1) / tuned.tree_optimism)
-        promise = min(max(optimism, tuned.tree_closing * self.closing_rate), tuned.most_tree_share)
-        share = min(processes * max(promise, self._least_share), 1.0)
+        share = min(processes * max(self._promise(spent, seconds_of_moves), self._least_share), 1.0)
         return self.is_open and (1 - share) * spent <= share * seconds_of_moves
+
+    def _promise(self, spent: float, seconds_of_moves: float) -> float:
+        """High while it is young for its size, or its gap closes. The moves' first gains come before."""
+        bulk = (self._size / tuned.tree_size) ** 2
+        if seconds_of_moves < tuned.head_start * min(bulk, 1.0):
+            return 0.0
+        age = spent * (1 + bulk) * (tuned.hopeless_ageing if self._is_hopeless else 1)
+        optimism = 1 / (1 + age / tuned.tree_optimism)
+        return min(max(optimism, tuned.tree_closing * self.closing_rate), tuned.most_tree_share)
 
     def advance(self) -> None:
         """Run one slice, which is all that a failure costs. A back end that starts again gets ever more."""

@@ -1,6 +1,5 @@
 """First points from a MILP relaxation, for models such as schedules, whose integers are the hard part."""
 
-from abc import abstractmethod
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
@@ -25,62 +24,60 @@ class _Milp(Move):
     """The time to a first point varies widely with the seed, so restarts beat one long try."""
 
     kind = Kind.CONSTRUCTION
-    _emphasis: Emphasis
 
-    def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver, start_seconds: float) -> None:
-        self.start_seconds, self._stepper, self._sampler, self._local = start_seconds, stepper, sampler, local
-        self._backoff, self._is_exhausted, self._has_found_one = Backoff(), False, False
+    def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
+        self._stepper, self._sampler, self._local = stepper, sampler, local
+        self._backoff, self._is_exhausted, self._points = Backoff(), False, 0
 
     def is_ready(self) -> bool:
         return self._local.results.pool.best is None and not self._is_exhausted
 
-    def run(self) -> Work:
-        local, relaxed, factor = self._local, self._relaxed, self._backoff.factor
-        seconds = local.budget.allowance(tuned.mip_seconds) * factor
-        request = Request(self._cost(), *relaxed.box, seconds, gap=tuned.mip_gap)
-        with closing(local.solvers.new_milp(Scip, relaxed, self._emphasis)) as milp:
-            outcome = milp.solve(request)
+    def _solve(self, relaxed: Problem, cost: Vector, emphasis: Emphasis) -> Work:
+        local, cost = self._local, np.pad(cost, (0, relaxed.size - len(cost)))
+        seconds = local.budget.allowance(tuned.mip_seconds) * self._backoff.factor
+        with closing(local.solvers.new_milp(Scip, relaxed, emphasis)) as milp:
+            outcome = milp.solve(Request(cost, *relaxed.box, seconds, gap=tuned.mip_gap))
         self._backoff.note(outcome)
         self._is_exhausted = outcome.x is None and outcome.verdict is not Verdict.LIMIT
         if outcome.x is not None:
             yield
-            self._has_found_one = True
+            self._points += 1
             self._stepper.complete(x := outcome.x[: local.problem.size], x)
 
-    @property
-    @abstractmethod
-    def _relaxed(self) -> Problem: ...
-
-    @abstractmethod
-    def _cost(self) -> Vector: ...
+    @cached_property
+    def _envelopes(self) -> Problem:
+        return Envelopes(self._local.problem, self._local.budget.meter.clock).problem
 
 
 class LinearRows(_Milp):
-    """Any whole point of the linear rows. Few binaries on is an easier aim for SCIP than low costs."""
+    """Any whole point of the linear rows, depth first. Few binaries on is an easier aim than low costs."""
 
-    name, _emphasis = "linear-rows", Emphasis.FEASIBILITY
+    name = "linear-rows"
 
-    @cached_property
-    def _relaxed(self) -> Problem:
-        problem = self._local.problem
-        return replace(problem, objective=Form(), rows=problem.rows.linear_only(), declared=None)
+    def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
+        super().__init__(stepper, sampler, local)
+        self.start_seconds = local.traits.start_seconds(2, has_envelopes=local.traits.has_useful_envelopes)
 
-    def _cost(self) -> Vector:
-        """After a point that led nowhere, some binaries are paid to be on."""
-        problem, rng = self._local.problem, self._sampler.rng
+    def run(self) -> Work:
+        """After a point that led nowhere the envelopes' rows count too, and then the costs vary."""
+        problem, points = self._local.problem, self._points
+        is_tight = points and self._local.traits.has_useful_envelopes
+        relaxed = self._envelopes if is_tight else replace(problem, rows=problem.rows.linear_only())
         cost = (problem.discrete & (problem.lower == 0)).astype(float)
-        return cost * rng.uniform(-0.5 * problem.binary, 1.0) if self._has_found_one else cost
+        if points > bool(is_tight):
+            cost *= self._sampler.rng.uniform(-0.5 * problem.binary, 1.0)
+        yield from self._solve(replace(relaxed, objective=Form(), declared=None), cost, Emphasis.FEASIBILITY)
 
 
 class WholeEnvelope(_Milp):
     """The envelopes over the whole box. SCIP's root has more ways to a first point than HiGHS's."""
 
-    name, variant, _emphasis = "envelope", "whole", Emphasis.SPEED
+    name, variant = "envelope", "whole"
 
-    @cached_property
-    def _relaxed(self) -> Problem:
-        return Envelopes(self._local.problem, self._local.budget.meter.clock).problem
+    def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
+        super().__init__(stepper, sampler, local)
+        self.start_seconds = local.traits.start_seconds(12, has_envelopes=True)
 
-    def _cost(self) -> Vector:
-        noise = self._sampler.cost_noise(self._sampler.start) * self._has_found_one
-        return np.pad(noise, (0, self._relaxed.size - len(noise)))
+    def run(self) -> Work:
+        noise = self._sampler.cost_noise(self._sampler.start) * bool(self._points)
+        yield from self._solve(self._envelopes, noise, Emphasis.SPEED)
