@@ -206,6 +206,8 @@ class Descent:
     def _escape(self) -> bool:
         """At a kink of h or a zero gradient, try tangents from nearby, which may reach a better point."""
         for neighbour in probes(self._program, self.point, self._rng) if self._plan.is_thorough else ():
+            if self._plan.is_overdue():  # a way on has not been ruled out
+                return True
             if (tangent := self._program.tangent(neighbour, self._rng)) is not None:
                 step = self._minimise_model(tangent)
                 if step.verdict is Verdict.UNBOUNDED and self._region.cut_off_farther():

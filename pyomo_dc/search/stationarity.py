@@ -61,18 +61,19 @@ class Stationarity:
         is_due = has_stalled if self._last_descent_passed is None else self._last_descent_passed
         before = self._meter.seconds
         if has_stalled or self._seconds < tuned.share_of_tests * (before - self._began) or self._is_known():
-            self.test(may_descend=is_due and not self._parts.structure.is_convex)
+            may_descend = is_due and not self._parts.structure.is_convex
+            self.test(may_descend * self._parts.budget.allowance(tuned.turn_seconds))
         self._seconds += self._meter.seconds - before
 
-    def test(self, may_descend: bool = True) -> None:
+    def test(self, seconds_to_descend: float = math.inf) -> None:
         pool = self._results.pool
         if pool.best is None or self._results.is_final:
             return
         if self._tested is None or gains(self._tested.objective, pool.best.objective, TOLERANCE / 2):
             self._awaits_a_descent = not (self._by_newton(pool.best) or self._by_ipopt(pool.best))
             self._tested = pool.best
-        if self._awaits_a_descent and may_descend:
-            self._last_descent_passed = self._by_descent(pool.best)
+        if self._awaits_a_descent and seconds_to_descend:
+            self._last_descent_passed = self._by_descent(pool.best, seconds_to_descend)
             self._tested, self._awaits_a_descent = pool.best, False
 
     def _is_known(self) -> bool:
@@ -108,12 +109,12 @@ class Stationarity:
                 self._results.record(point, best.x)
         return passes
 
-    def _by_descent(self, best: Point) -> bool:
+    def _by_descent(self, best: Point, seconds: float) -> bool:
         parts = self._parts
         effort = Effort(parts.budget.allowance(tuned.turn_seconds), _NODES)
         plan = replace(
             paper_plan(parts), effort=effort, steps=_STEPS, tau_factor=tuned.penalties[1], tolerance=TOLERANCE
         )
-        return (
-            paper_descent(parts, iter([parts.solvers.quick_stages.exact]), best.x, plan) is Ending.STATIONARY
-        )
+        is_late, stages = parts.budget.deadline(seconds), iter([parts.solvers.quick_stages.exact])
+        plan = replace(plan, is_overdue=lambda: self._results.is_final or is_late())
+        return paper_descent(parts, stages, best.x, plan) is Ending.STATIONARY

@@ -48,9 +48,10 @@ class Tree(ABC):
 
     @property
     def _is_hopeless(self) -> bool:
-        """Whether the gap is 100% or more."""
+        """Whether it has begun, and the gap is 100% or more."""
         best = self._results.pool.best
-        return bool(self._seconds[-1] and best and best.objective - self._bounds[-1] >= abs(best.objective))
+        is_wide = best is None or best.objective - self._bounds[-1] >= abs(best.objective)
+        return is_wide and self._seconds[-1] > 0
 
     def is_due(self, seconds_of_moves: float, processes: int) -> bool:
         """Whether it has had less than its share. Its first slice is counted in advance."""
