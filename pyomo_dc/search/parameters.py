@@ -28,6 +28,7 @@ class Parameters:
     # Choosing a move
     lp_seconds: float = 2e-5  # for each variable and row: the unit of a move's first run
     envelope_seconds: float = 2e-4  # for each term
+    mip_start_seconds: float = 0.03
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
@@ -115,10 +116,7 @@ class Parameters:
     brief_iterations: int = 50  # a small problem that takes more is mostly diverging
     samples: int = 8  # for each start, since many random points overflow
     orders_of_magnitude: Span = (-2.0, 1.5)  # of a start along a missing bound, beside the variable's size
-    sampling_seconds: Span = (
-        2e-4,
-        2e-2,
-    )  # for a curve fit: few shapes give variety, and many find a narrow basin
+    sampling_seconds: Span = (2e-4, 2e-2)  # for a curve fit: few shapes vary, and many find a narrow basin
     chance_of_smoothing: float = 0.6
     smoothing_level: Span = (1.0, 10.0)  # of h, over the typical margin of a piece
     smoothing_decay: Span = (0.7, 0.97)

@@ -56,7 +56,7 @@ class LinearRows(_Milp):
 
     def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
         super().__init__(stepper, sampler, local)
-        self.start_seconds = local.traits.start_seconds(2, has_envelopes=local.traits.has_useful_envelopes)
+        self.start_seconds = tuned.mip_start_seconds + tuned.lp_seconds * local.problem.size
 
     def run(self) -> Work:
         """After a point that led nowhere the envelopes' rows count too, and then the costs vary."""
