@@ -88,9 +88,8 @@ class Guard:
         try:
             outcome = supervised(lambda: backend.solve(request), backend.interrupt, counts_as_hung)
         finally:
-            if used_its_time := time.monotonic() - started > _USED_UP * min(
-                request.seconds, request.pauses_after
-            ):
+            allowed = min(request.seconds, request.pauses_after)
+            if used_its_time := time.monotonic() - started > _USED_UP * allowed:
                 self._meter.follow_the_clock(since)
         if outcome.verdict is Verdict.LIMIT and request.nodes is None and not used_its_time:
             return replace(outcome, verdict=Verdict.STALLED)

@@ -57,7 +57,5 @@ class Pauses(pyscipopt.Heur):
             self._has_paused.put(True)
             if not self._goes_on.get():
                 self.model.interruptSolve()
-        has_a_new_point = self.model.getNBestSolsFound() > found
-        return {
-            "result": pyscipopt.SCIP_RESULT.FOUNDSOL if has_a_new_point else pyscipopt.SCIP_RESULT.DIDNOTRUN
-        }
+        has_a_new_point, results = self.model.getNBestSolsFound() > found, pyscipopt.SCIP_RESULT
+        return {"result": results.FOUNDSOL if has_a_new_point else results.DIDNOTRUN}

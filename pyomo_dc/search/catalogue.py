@@ -85,11 +85,8 @@ def _local_searches(parts: Parts) -> Iterator[Move]:
 def _constructions(parts: Parts) -> Iterator[Move]:
     problem, traits, task = parts.problem, parts.traits, parts.task
     steps = parts.stepper, parts.sampler, parts.local
-    if (
-        np.any(task.rho)
-        or not task.smoothing.is_exact
-        or (parts.structure.declared and not traits.has_pieces)
-    ):
+    has_own_split = parts.structure.declared and not traits.has_pieces
+    if has_own_split or np.any(task.rho) or not task.smoothing.is_exact:
         yield PaperDescent(parts.stepper, parts.sampler, parts.solvers.quick_stages)
     for relaxation in _relaxations(parts):
         yield Dive(relaxation, _fixings(parts), *steps)
@@ -130,7 +127,7 @@ def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
         milp, size = subsolvers.EnvelopeMilp(*steps), Size(integers, integers)
         yield from (search(milp, fixing, size) for fixing in _fixings(parts))
         if problem.zero_or_one.any():
-            yield search(milp, selections.LocalBranching(sampler), Size(tuned.first_size / 5, integers))
+            yield search(milp, selections.LocalBranching(sampler), Size(tuned.first_distance, integers))
     if not is_convex and has_a_cover(problem):
         yield search(subsolvers.ExactStep(*steps), Undercover(sampler, parts.solvers), Size(0, 0))
     solver = (subsolvers.Tangent if is_barred else subsolvers.Spatial)(*steps)
@@ -148,9 +145,6 @@ def _fixings(parts: Parts) -> list[selections.Fixing]:
     sampler, problem = parts.sampler, parts.problem
     if not problem.discrete.any():
         return []
-    fixings = [
-        selections.ConstraintGraph(sampler),
-        selections.Crossover(sampler),
-        selections.Mutation(sampler),
-    ]
-    return [selections.Rins(sampler, parts.solvers), *fixings] if problem.continuous.any() else fixings
+    fixings = [selections.ConstraintGraph(sampler), selections.Crossover(sampler)]
+    fixings += [selections.Rins(sampler, parts.solvers)] if problem.continuous.any() else []
+    return [*fixings, selections.Mutation(sampler)]

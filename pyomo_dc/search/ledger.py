@@ -26,9 +26,12 @@ class Ledger:
     def book(self, key: Key, seconds: float, reward: float) -> None:
         """Charge the kind, the move and the variant. Rewards fade, since early gains come easily."""
         self.seconds += seconds
-        age = self.seconds**tuned.fading
         for depth in range(1, len(key) + 1):
             account = self.accounts[key[:depth]]
-            account.credit += reward * age
-            weight = 1 + tuned.weight_of_rewards * account.credit / age
-            account.charged += seconds / weight / (tuned.favour if key[:depth] == (self.favourite,) else 1)
+            account.credit += reward * self.seconds
+            weight = 1 + tuned.weight_of_rewards * account.credit / self.seconds
+            account.charged += seconds / weight / (self._prior(key[0]) if depth == 1 else 1)
+
+    def _prior(self, kind: object) -> float:
+        prior = tuned.construction_weight if kind is Kind.CONSTRUCTION else 1.0
+        return tuned.favour if kind is self.favourite else prior

@@ -32,8 +32,8 @@ class Parameters:
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
-    fading: float = 1.0  # the exponent on a reward's age
-    favour: float = 2.0  # on the weight of a worker's favourite kind
+    favour: float = 2.0  # the weight of a worker's favourite kind
+    construction_weight: float = 0.5  # a whole new point seldom beats a good one
     pool_size: int = 12
 
     # The tree
@@ -81,6 +81,7 @@ class Parameters:
     penalty_at_kinks: Span = (0.01, 0.3)  # at the natural price, a start such as w = 0 is stationary
     nlp_seconds: float = 0.8  # a local solve that takes longer seldom converges at all
     patient_seconds: float = 2.5  # for one that a user would run
+    patient_size: int = 1000  # a smaller problem gets less of them
     lp_steps: int = 20  # from afar; a node of a dive takes a quarter, and a trial half
     lp_radius: float = 0.3
     lead: float = 0.02  # how far behind the best point Ipopt may still catch up, at least
@@ -89,6 +90,7 @@ class Parameters:
     # Dives
     dive_seconds: float = 1.5
     dive_nodes: int = 60
+    dive_radius: tuple[float, float] = (0.45, 0.2)  # of LP steps, at the root and below
     dive_pace: Span = (0.03, 0.4)  # the share of the fractional integers that a node fixes
     dive_freed: Span = (0.15, 0.8)  # the share of a good point's integers
     round_up_above: tuple[float, ...] = (0.0, 0.0, 0.2, 0.5)  # opening an on/off variable seldom breaks a row
@@ -98,8 +100,10 @@ class Parameters:
 
     # Neighbourhoods
     first_size: int = 30  # free integers, which SCIP usually solves at once
+    first_distance: int = 6  # in local branching
     first_window: int = 200  # variables
     size_growth: float = 1.3  # the size settles where about half get solved
+    score_noise: Span = (0.3, 1.0)  # so that one point has many regions
     walk_steps: int = 6  # over the constraint graph
     walk_decay: float = 0.6
     demanded_gain: Span = (0.003, 0.05)  # by Undercover, at times

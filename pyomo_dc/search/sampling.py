@@ -67,6 +67,5 @@ class Sampler:
 def integrality_slope(problem: Problem, x: Vector) -> Vector:
     """The slope of Σ x·(1 − x) over the binaries: concave, and zero exactly where they are whole."""
     binary = problem.binary & problem.free
-    return np.where(
-        binary, np.where(binary, problem.lower, 0) + np.where(binary, problem.upper, 0) - 2 * x, 0.0
-    )
+    ends = np.where(binary, problem.lower, 0) + np.where(binary, problem.upper, 0)
+    return np.where(binary, ends - 2 * x, 0.0)

@@ -77,10 +77,8 @@ class Scheduler:
         """A kind ends one run before the next. With a point in hand, none loads too near the limit."""
         if busy := [other for other in self._unfinished if other.kind is move.kind]:
             return move in busy
-        is_too_late = (
-            self._results.pool.best and self._start_seconds(move) > self._budget.meter.clock.remaining
-        )
-        return move.is_ready() and not is_too_late
+        is_too_late = self._start_seconds(move) > self._budget.meter.clock.remaining
+        return move.is_ready() and not (is_too_late and self._results.pool.best)
 
     def _start_seconds(self, move: Move) -> float:
         return 0.0 if move in self._started else move.start_seconds
@@ -113,13 +111,11 @@ def _gain(before: Point | None, after: Point | None) -> float:
     """The share by which the leader's objective has fallen or, with no feasible point, its violation."""
     if after is None or after is before:
         return 0.0
-    if before is None or not before.is_feasible:
-        if after.is_feasible:
-            return tuned.full_gain
-        return (
-            0.0 if before is None else tuned.full_gain * (1 - after.total_violation / before.total_violation)
-        )
-    return max(relative_gain(before.objective, after.objective), 0.0)
+    if before is not None and before.is_feasible:
+        return max(relative_gain(before.objective, after.objective), 0.0)
+    if after.is_feasible:
+        return tuned.full_gain
+    return 0.0 if before is None else tuned.full_gain * (1 - after.total_violation / before.total_violation)
 
 
 def _reward(gain: float) -> float:

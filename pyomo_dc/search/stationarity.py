@@ -17,6 +17,7 @@ from pyomo_dc.search.parts import Parts
 
 # A closing descent starts at a point that is finished and feasible: it needs a firm penalty, and little else.
 _NODES, _STEPS = 1000, 12
+_PENALTY_AT_KINKS = 0.1  # at the natural price, a start such as w = 0 is stationary
 _HEAD_START = 0.01  # seconds, so that a turn comes before the first test
 
 
@@ -28,7 +29,7 @@ def paper_plan(parts: Parts) -> Plan:
         return plan
     if not program.untrusted.any():  # Ipopt would stall at the kinks
         plan = replace(plan, finish=lambda x: parts.finisher.by_scmip(x)[0])
-    return replace(plan, tau_factor=tuned.penalty_at_kinks[1] / 3)
+    return replace(plan, tau_factor=_PENALTY_AT_KINKS)
 
 
 def paper_descent(parts: Parts, stages: Iterator[Subproblem], start: Vector, plan: Plan) -> Ending:

@@ -25,12 +25,8 @@ _NEARLY_CLOSED = 0.4  # a tree with this closing rate is worth waiting for
 
 def descend(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
     """One run of the paper's algorithm, from the user's start."""
-    task, results, stages, clock = (
-        parts.task,
-        parts.results,
-        parts.solvers.exact_stages,
-        parts.budget.meter.clock,
-    )
+    task, results = parts.task, parts.results
+    stages, clock = parts.solvers.exact_stages, parts.budget.meter.clock
     results.admit(parts.evaluate(task.start))
     steps = max(Plan.steps, 2 * (results.max_steps or 0))  # rejected steps leave no record
     plan = replace(paper_plan(parts), effort=Effort(_SHARE_OF_ONE_STEP * clock.limit), steps=steps)

@@ -108,9 +108,8 @@ class Tree(ABC):
         try:
             polished = self._local.polish(point.x)
         finally:  # also if the time runs out meanwhile
-            if not (polished and polished.is_feasible) or gains(
-                polished.objective, point.objective, TOLERANCE
-            ):
+            value = polished.objective if polished and polished.is_feasible else None
+            if value is None or gains(value, point.objective, TOLERANCE):
                 results.record(point, origin)
 
 

@@ -59,18 +59,15 @@ class Dive(Move):
             return sampler.random_point(), problem.box
         base, ready = sampler.good_point(), [each for each in self._neighbourhoods if each.is_ready()]
         start = base.x + sampler.rng.choice(tuned.cost_noise) * (sampler.random_point() - base.x)
+        if not ready:
+            return start, problem.box
         count = problem.discrete.sum() * sampler.rng.uniform(*tuned.dive_freed)
-        return start, ready[sampler.rng.integers(len(ready))].region(
-            base, count
-        ).box if ready else problem.box
+        return start, ready[sampler.rng.integers(len(ready))].region(base, count).box
 
     def _keep_if_first(self, x: Vector) -> None:
         """Rounded up, which often breaks no row: a long dive should not leave the search empty-handed."""
-        local = self._local
-        if (
-            not self._sampler.pool.best
-            and (point := local.evaluate(rounded_up(self._problem, x))).is_feasible
-        ):
+        local, has_a_point = self._local, self._sampler.pool.best is not None
+        if not has_a_point and (point := local.evaluate(rounded_up(self._problem, x))).is_feasible:
             local.results.record(point)
 
     def _complete(self, point: Fractional, box: Box) -> Work:

@@ -31,11 +31,8 @@ class FrankWolfe(Move):
         stepper, problem, sampler, budget = self._stepper, self._problem, self._sampler, self._local.budget
         if (start := self._start()) is None:
             return
-        x, strength, is_overdue = (
-            start,
-            sampler.pull(start),
-            budget.deadline(budget.slice(tuned.dive_seconds)),
-        )
+        x, strength = start, sampler.pull(start)
+        is_overdue = budget.deadline(budget.slice(tuned.dive_seconds))
         for shift in tuned.shifts[sampler.rng.integers(len(tuned.shifts) // 2 + 1) :]:
             x = self._descend(x, shift * strength)
             if is_overdue():

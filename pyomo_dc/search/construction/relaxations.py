@@ -56,13 +56,13 @@ class Tangents(Relaxation):
     _pull = 0.0
 
     def _root(self, start: Vector, box: Box) -> Fractional | None:
-        root = self._lp_steps(start, box, self._noise, tuned.lp_steps, 1.5 * tuned.lp_radius)
+        root = self._lp_steps(start, box, self._noise, tuned.lp_steps, tuned.dive_radius[0])
         self._pull = 0.0 if root is None else self._sampler.pull(root.x) / 4 * self._sampler.chance()
         return root
 
     def node(self, x: Vector, box: Box) -> Fractional | None:
         bias = self._noise + self._pull * integrality_slope(self._local.problem, x)
-        return self._lp_steps(x, box, bias, tuned.lp_steps // 4, tuned.lp_radius / 1.5)
+        return self._lp_steps(x, box, bias, tuned.lp_steps // 4, tuned.dive_radius[1])
 
 
 class Envelope(Relaxation):
@@ -94,13 +94,10 @@ class Projections(Relaxation):
             led = self._lp_steps(start, box, self._noise, tuned.lp_steps, tuned.lp_radius)
             start = start if led is None else led.x
         else:  # a product has no slope where its factors are zero, as they are with no start
-            is_unset = (
-                problem.continuous & problem.is_in_a_nonlinear_term & (start == problem.rounded(0 * start))
-            )
-            step = np.minimum(1.0, (problem.upper - problem.lower) / 2) * np.where(
-                start < problem.upper, 1, -1
-            )
-            start = np.clip(start + is_unset * step, *box)
+            is_curved = problem.continuous & problem.is_in_a_nonlinear_term
+            is_unset = is_curved & (start == problem.rounded(0 * start))
+            length = np.minimum(1.0, (problem.upper - problem.lower) / 2)
+            start = np.clip(start + is_unset * np.where(start < problem.upper, length, -length), *box)
         return _with_shortfall(self._local.projected(start, box, 3 * tuned.lp_steps))
 
     def node(self, x: Vector, box: Box) -> Fractional | None:

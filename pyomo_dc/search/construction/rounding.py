@@ -40,11 +40,8 @@ class Rounding:
         self, root: Node, relax: Callable[[Vector, Box], Fractional | None], sampler: Sampler
     ) -> None:
         self._relax, self._path, self._caution = relax, [root], 1.0
-        self._problem, self._rng, self._tighten = (
-            sampler.problem,
-            sampler.rng,
-            sampler.traits.propagator.tighten,
-        )
+        self._problem, self._rng = sampler.problem, sampler.rng
+        self._tighten = sampler.traits.propagator.tighten
         is_cautious = sampler.pool.best is None and not sampler.chance(tuned.chance_of_a_fresh_start)
         self._threshold = max(0.0 if is_cautious else self._rng.choice(tuned.round_up_above), _NEARLY_WHOLE)
 
@@ -63,9 +60,8 @@ class Rounding:
         certainty = np.abs(part - self._threshold) + self._rng.uniform(0, _ORDER_NOISE, len(part))
         order = np.argsort(-certainty)[: 1 + int(share * len(part))]
         chosen, is_up = candidates[order], part[order] > self._threshold
-        if self._enter(chosen, is_up, is_last=share >= 1) or (
-            len(chosen) == 1 and self._enter(chosen, ~is_up)
-        ):
+        has_entered = self._enter(chosen, is_up, is_last=share >= 1)
+        if has_entered or (len(chosen) == 1 and self._enter(chosen, ~is_up)):
             self._caution = min(2 * self._caution, 1.0)
         elif len(chosen) > 1:
             self._caution /= 4

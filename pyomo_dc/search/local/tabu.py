@@ -40,16 +40,12 @@ class Tabu(Move):
 
     def _start(self) -> Vector:
         """A new best point as it is; else a fresh one, or a good one that is shaken and at times crossed."""
-        sampler, rng, points, size = (
-            self._sampler,
-            self._sampler.rng,
-            self._sampler.pool.points,
-            self._problem.size,
-        )
+        sampler, size = self._sampler, self._problem.size
+        rng, points = sampler.rng, sampler.pool.points
         if points and points[0] is not self._last_best:
             self._last_best = points[0]
             return points[0].x
-        if sampler.chance(tuned.chance_of_a_fresh_start / 1.5):
+        if sampler.chance(tuned.chance_of_a_fresh_start):
             return self._problem.rounded(sampler.random_point())
         base = sampler.good_point().x
         if len(points) > 1 and sampler.chance(tuned.chance_of_a_fresh_start):
@@ -102,9 +98,8 @@ class Clusters(Tabu):
         bond = -matrix.data * direction[rows] * direction[matrix.indices]
         kept = (bond > 0) & (rows < matrix.indices)
         distance = self._sampler.rng.lognormal(0, tuned.bond_noise, kept.sum()) / bond[kept]
-        forest = minimum_spanning_tree(
-            csr_array((distance, (rows[kept], matrix.indices[kept])), matrix.shape)
-        )
+        graph = csr_array((distance, (rows[kept], matrix.indices[kept])), matrix.shape)
+        forest = minimum_spanning_tree(graph)
         forest.data[np.argsort(forest.data)[model.size - int(count) :]] = 0
         forest.eliminate_zeros()
         return connected_components(forest, directed=False)[1]

@@ -28,11 +28,8 @@ class LargeNeighbourhoodSearch(Move):
     kind = Kind.NEIGHBOURHOOD
 
     def __init__(self, subsolver: Subsolver, neighbourhood: Neighbourhood, size: Size) -> None:
-        self.name, self.variant, self.start_seconds = (
-            subsolver.name,
-            neighbourhood.name,
-            subsolver.start_seconds,
-        )
+        self.name, self.variant = subsolver.name, neighbourhood.name
+        self.start_seconds = subsolver.start_seconds
         self._subsolver, self._neighbourhood, self._size = subsolver, neighbourhood, size
 
     def is_ready(self) -> bool:
@@ -52,8 +49,6 @@ class LargeNeighbourhoodSearch(Move):
 
 def _is_progress(before: Point, after: Point) -> bool:
     """Beyond last digits, which would keep one variant going for ever."""
-    if before.is_feasible or after.is_feasible:
-        return after.beats(before) and (
-            not before.is_feasible or gains(before.objective, after.objective, tuned.least_gain)
-        )
-    return gains(before.total_violation, after.total_violation, tuned.lead)
+    if before.is_feasible:
+        return after.is_feasible and gains(before.objective, after.objective, tuned.least_gain)
+    return after.is_feasible or gains(before.total_violation, after.total_violation, tuned.lead)

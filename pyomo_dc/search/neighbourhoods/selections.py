@@ -38,13 +38,12 @@ class Neighbourhood(ABC):
 
 
 class Fixing(Neighbourhood):
-    """It frees the candidates with the highest scores, with noise so that one point has many regions."""
+    """It frees the candidates with the highest scores, and fixes the others."""
 
     def region(self, base: Point, size: float) -> Region:
         problem, candidates = self._problem, self._candidates
-        scores = np.where(
-            candidates, self._scores(base) * self._sampler.rng.uniform(0.3, 1, problem.size), -1
-        )
+        noise = self._sampler.rng.uniform(*tuned.score_noise, problem.size)
+        scores = np.where(candidates, self._scores(base) * noise, -1)
         freed = problem.mask(np.argsort(-scores)[: math.ceil(size)])
         return Region(problem.box_fixing(candidates & ~freed, base.x))
 
@@ -78,9 +77,8 @@ class Crossover(Fixing):
 
     def _scores(self, base: Point) -> Vector:
         others = [point for point in self._pool.points if point is not base]
-        return self._near(
-            self._problem.discrete & (others[self._sampler.rng.integers(len(others))].x != base.x)
-        )
+        mate = others[self._sampler.rng.integers(len(others))]
+        return self._near(self._problem.discrete & (mate.x != base.x))
 
 
 class ConstraintGraph(Fixing):
@@ -90,10 +88,8 @@ class ConstraintGraph(Fixing):
 
     def _scores(self, base: Point) -> Vector:
         rng, is_in_use = self._sampler.rng, self._candidates & (base.x != self._problem.lower)
-        seeds = rng.choice(
-            np.flatnonzero(is_in_use if is_in_use.any() else self._candidates), rng.integers(1, 4)
-        )
-        return self._near(self._problem.mask(seeds))
+        columns = np.flatnonzero(is_in_use if is_in_use.any() else self._candidates)
+        return self._near(self._problem.mask(rng.choice(columns, rng.integers(1, 4))))
 
 
 class Window(ConstraintGraph):
@@ -130,15 +126,12 @@ class Rins(Fixing):
         self._solvers = solvers
 
     def _scores(self, base: Point) -> Vector:
-        return self._near(
-            self._problem.discrete * np.abs(self._relaxed(base.x, tuned.lp_steps // 4) - base.x)
-        )
+        relaxed = self._relaxed(base.x, tuned.lp_steps // 4)
+        return self._near(self._problem.discrete * np.abs(relaxed - base.x))
 
     def _relaxed(self, x: Vector, steps: int) -> Vector:
-        sampler, descend = self._sampler, self._solvers.slp.descend
-        end = descend(
-            x, self._problem.box, sampler.rng, sampler.cost_noise(x), steps=steps, radius=tuned.lp_radius
-        )
+        descend, noise = self._solvers.slp.descend, self._sampler.cost_noise(x)
+        end = descend(x, self._problem.box, self._sampler.rng, noise, steps=steps, radius=tuned.lp_radius)
         return x if end is None else end.x
 
 
@@ -146,11 +139,11 @@ class Rens(Rins):
     """Berthold's RENS: it starts from the relaxation, so a convex problem needs no feasible point."""
 
     name = "rens"
+    _start: Vector  # the relaxation's point, for one run
 
     def is_ready(self) -> bool:
-        return (
-            self._pool.leader if self._sampler.traits.structure.is_convex else self._pool.best
-        ) is not None
+        is_convex = self._sampler.traits.structure.is_convex
+        return (self._pool.leader if is_convex else self._pool.best) is not None
 
     def first_base(self) -> Point | None:
         self._start = self._relaxed(self._sampler.good_point().x, tuned.lp_steps // 2)

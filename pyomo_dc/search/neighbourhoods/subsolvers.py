@@ -22,6 +22,8 @@ from pyomo_dc.search.steps.finishing import FIRM_PENALTY, better
 from pyomo_dc.search.steps.local_solver import LocalSolver
 from pyomo_dc.search.steps.stepper import Stepper
 
+_EXACT_GAIN, _RELAXED_GAIN = 1e-5, 1e-3  # demanded of a point; an envelope promises more than it keeps
+
 
 class Subsolver(ABC):
     name: str
@@ -64,7 +66,7 @@ class Spatial(Subsolver):
     def solve(self, base: Point, region: Region) -> Outcome:
         if (box := self._narrowed(base, region.box, self._sampler.chance())) is None:
             return Outcome(Verdict.INFEASIBLE)
-        request = replace(self._request(base, box, tuned.least_gain / 10), cuts=region.cuts, start=base.x)
+        request = replace(self._request(base, box, _EXACT_GAIN), cuts=region.cuts, start=base.x)
         outcome = self._local.solvers.compact.solve(replace(request, gap=request.gap / 5))
         is_a_gain = outcome.x is not None and self._local.evaluate(outcome.x).objective < request.cutoff
         return outcome if is_a_gain else Outcome(outcome.verdict)
@@ -85,7 +87,7 @@ class EnvelopeMilp(Subsolver):
             return Outcome(Verdict.INFEASIBLE)
         relaxed = Envelopes(part.problem, self._local.budget.meter.clock).problem
         with closing(self._local.solvers.new_milp(Highs, relaxed, Emphasis.SPEED)) as milp:
-            outcome = milp.solve(self._request(base, relaxed.box, 10 * tuned.least_gain))
+            outcome = milp.solve(self._request(base, relaxed.box, _RELAXED_GAIN))
         if outcome.x is None:
             return outcome
         return Outcome(outcome.verdict, part.backward(Solution(outcome.x[: part.problem.size])).x)

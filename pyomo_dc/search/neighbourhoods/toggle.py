@@ -35,9 +35,8 @@ class _Steps:
         before = self._excess(values, entries.row)
         changes = [self._excess(values + step * entries.data, entries.row) - before for step in (-1, 1)]
         total = np.array([sum_by(entries.col, change, len(x)) for change in changes])
-        return total, np.array(
-            [sum_by(entries.col, (change < 0).astype(float), len(x)) > 0 for change in changes]
-        )
+        helped = np.array([sum_by(entries.col, (change < 0).astype(float), len(x)) for change in changes])
+        return total, helped > 0
 
     def _excess(self, values: Vector, rows: Indices | slice) -> Vector:
         return np.abs(values - np.clip(values, self._rows.lower[rows], self._rows.upper[rows]))
@@ -49,12 +48,8 @@ class Toggle(Move):
     kind, name = Kind.NEIGHBOURHOOD, "toggle"
 
     def __init__(self, finisher: Finisher, sampler: Sampler, meter: Meter) -> None:
-        self._finish, self._sampler, self._problem, self._rng = (
-            finisher,
-            sampler,
-            sampler.problem,
-            sampler.rng,
-        )
+        self._finish, self._sampler = finisher, sampler
+        self._problem, self._rng = sampler.problem, sampler.rng
         self._odds = np.ones((2, self._problem.size))  # from the record of each step, down and up
         self._tried: set[int] = set()
         self._base: Point | None = None
@@ -72,9 +67,8 @@ class Toggle(Move):
             if (best := pool.points[0]) is not self._last_best:
                 self._base = self._last_best = best
             self._base = self._try_near(self._base or self._sampler.good_point())
-            winner = (
-                pool.best if gains(best.objective, pool.points[0].objective, tuned.least_gain) else winner
-            )
+            if gains(best.objective, pool.points[0].objective, tuned.least_gain):
+                winner = pool.best
             yield
         if winner is pool.best:
             self._finish(pool.points[0].x)
@@ -89,9 +83,7 @@ class Toggle(Move):
         if self._count == 1:
             steps = np.array([x < base.x, x > base.x]) & self._problem.discrete
             self._odds += (1 - self._odds) * _RECOVERY / self._problem.discrete.sum()
-            self._odds[steps] *= tuned.odds_after_a_loss ** (
-                1 if trial is not None and trial.is_feasible else 2
-            )
+            self._odds[steps] *= tuned.odds_after_a_loss ** (1 if trial and trial.is_feasible else 2)
         self._count = max(self._count // 4, 1)
         return base
 

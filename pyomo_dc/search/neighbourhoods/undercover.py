@@ -36,10 +36,8 @@ class Undercover(Neighbourhood):
 
     def __init__(self, sampler: Sampler, solvers: Solvers) -> None:
         super().__init__(sampler)
-        self._solvers, self._is_of_use = (
-            solvers,
-            True,
-        )  # until tried, as finding out is slow on a dense quadratic
+        self._solvers = solvers
+        self._is_of_use = True  # until tried, as finding out is slow on a dense quadratic
         self._fixed, self._ceiling = self._problem.mask(()), math.inf
 
     def is_ready(self) -> bool:
@@ -51,16 +49,13 @@ class Undercover(Neighbourhood):
         self._is_of_use = any(
             self._linearised[j] and j not in others for j, others in self._conflicts.items()
         )
-        gain = sampler.log_uniform(tuned.demanded_gain)
-        self._ceiling = (
-            best - gain * abs(best) if problem.objective.is_affine and sampler.chance() else math.inf
-        )
+        ceiling = best - sampler.log_uniform(tuned.demanded_gain) * abs(best)
+        self._ceiling = ceiling if problem.objective.is_affine and sampler.chance() else math.inf
         self._fixed, base = problem.mask(()), sampler.good_point()
         if not self._is_of_use or sampler.chance(tuned.chance_of_a_fresh_start):
             return base if self._is_of_use else None
-        shaken = np.where(
-            problem.integer, base.x + sampler.rng.choice([-1, 1], problem.size), sampler.random_point()
-        )
+        stepped = base.x + sampler.rng.choice([-1, 1], problem.size)
+        shaken = np.where(problem.integer, stepped, sampler.random_point())
         chosen = sampler.some_variables() & (sampler.rng.random(problem.size) < 0.5)
         return sampler.traits.evaluate(np.where(chosen, shaken, base.x))
 

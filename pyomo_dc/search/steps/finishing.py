@@ -161,9 +161,8 @@ class Finisher:
 
     def _rescued(self, x: Vector) -> Point | None:
         """Either the integers admit no point, or LP steps are too weak here. Past rescues tell which."""
-        if self._is_worth_a_try(self._projections) and self._projections.note(
-            point := self._by_projection(x)
-        ):
+        rate = self._projections
+        if self._is_worth_a_try(rate) and rate.note(point := self._by_projection(x)):
             return better(point, self._local.polish(point.x))
         return self._by_ipopt(x)
 

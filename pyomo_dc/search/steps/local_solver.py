@@ -33,21 +33,17 @@ class LocalSolver:
         """Where Ipopt or a conic solver ends, unless the box is plainly empty. `hints` are a request's."""
         cost, solvers = np.zeros(len(start)) if bias is None else bias, self.solvers
         request = Request(cost, *box, self.budget.allowance(tuned.nlp_seconds), start=start)
-        solver = (
-            solvers.convex_relaxation if self.traits.structure.is_conic else (solvers.epigraph, solvers.ipopt)
-        )
+        is_conic = self.traits.structure.is_conic
+        solver = solvers.convex_relaxation if is_conic else (solvers.epigraph, solvers.ipopt)
         if (outcome := solve_lifted(*solver, replace(request, **hints))).x is None:
             return None
-        return Fractional.at(outcome.x, self.evaluate)._replace(
-            is_stationary=outcome.verdict is Verdict.OPTIMAL
-        )
+        end = Fractional.at(outcome.x, self.evaluate)
+        return end._replace(is_stationary=outcome.verdict is Verdict.OPTIMAL)
 
     def patience(self) -> dict[str, Any]:
         """Hints for Ipopt as a user would run it. Its path depends on the objective's unit too."""
         weight = np.clip(1 / abs(self.results.frame.objective_factor), 1 / _WIDEST_WEIGHT, _WIDEST_WEIGHT)
-        seconds = self.budget.allowance(tuned.patient_seconds) * min(
-            self.budget.size / tuned.modest_size * 3, 1
-        )
+        seconds = self.budget.allowance(tuned.patient_seconds) * min(self.budget.size / tuned.patient_size, 1)
         return {
             "seconds": max(seconds, tuned.nlp_seconds),
             "iterations": _IPOPTS_OWN_ITERATIONS,
@@ -56,9 +52,7 @@ class LocalSolver:
 
     def projected(self, start: Vector, box: Box, steps: int | None = None) -> Fractional | None:
         """A point of the box that is near the start and on the rows, or as near to them as it came."""
-        seconds = self.budget.allowance(
-            2 * tuned.nlp_seconds
-        )  # its own test for a stall mostly ends it sooner
+        seconds = self.budget.allowance(2 * tuned.nlp_seconds)  # its test for a stall mostly ends it sooner
         request = Request(np.zeros(len(start)), *box, seconds, start=start, iterations=steps)
         x = solve_lifted(self.solvers.epigraph, self.solvers.projection, request).x
         return None if x is None else Fractional.at(x, self.evaluate)
