@@ -6,10 +6,10 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from pyomo_dc.search.moves.catalogue import NAMES
 
 import pyomo_dc
 from pyomo_dc.proof.status import Status
+from pyomo_dc.search.catalogue import NAMES
 from pyomo_dc.search.history import Step
 from pyomo_dc.solve.options import Options
 

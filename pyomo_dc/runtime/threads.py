@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 _Job = tuple[Callable[[], Any], Future[Any]]
 
+THREAD_NAME = "scmip-solver"
 # How long a call has to return once it has been asked to stop.
 _GRACE = 0.3
 _GRACE_AT_EXIT = 3.0
@@ -78,7 +79,7 @@ def _inbox() -> "queue.SimpleQueue[_Job]":
         return _idle.get_nowait()
     except queue.Empty:
         inbox: queue.SimpleQueue[_Job] = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(inbox,), name="scmip-solver", daemon=True).start()
+        threading.Thread(target=_serve, args=(inbox,), name=THREAD_NAME, daemon=True).start()
         return inbox
 
 

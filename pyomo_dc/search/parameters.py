@@ -29,6 +29,7 @@ class Parameters:
     lp_seconds: float = 2e-5  # for each variable and row: the unit of a move's first run
     envelope_seconds: float = 2e-4  # for each term
     mip_start_seconds: float = 0.03
+    wait_for_dives: float = 1.0
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
@@ -45,7 +46,7 @@ class Parameters:
     global_tree_share: float = 0.85
     most_tree_share: float = 0.8  # that it can earn
     tree_optimism: float = 6.0  # its age in seconds at which its share is a half
-    tree_size: int = 80  # free variables, at which it ages twice as fast
+    tree_size: int = 80  # free variables or functions, at which it ages twice as fast
     head_start: float = 0.8  # seconds for the moves, from that size on
     hopeless_ageing: float = 5.0  # the factor on its age while its gap is 100%
     tree_closing: float = 1.5  # its share over the rate at which its gap closes

@@ -77,7 +77,7 @@ class Scheduler:
         """A kind ends one run before the next. With a point in hand, none loads too near the limit."""
         if busy := [other for other in self._unfinished if other.kind is move.kind]:
             return move in busy
-        is_too_late = self._start_seconds(move) > self._budget.meter.clock.remaining
+        is_too_late = self._start_seconds(move) > max(self._budget.meter.clock.remaining, 0.0)
         return move.is_ready() and not (is_too_late and self._results.pool.best)
 
     def _start_seconds(self, move: Move) -> float:

@@ -64,10 +64,14 @@ class Traits:
     def loading_seconds(self) -> float:
         return loading_seconds(self.problem)
 
-    def start_seconds(self, lps: float, *, has_envelopes: bool = False) -> float:
-        """An estimate for a first run that loads the problem or its envelopes, and costs so many LPs."""
-        loading = tuned.envelope_seconds * self.nonlinear_terms if has_envelopes else self.loading_seconds
-        return loading + lps * tuned.lp_seconds * (self.problem.size + len(self.problem.rows))
+    def lp_seconds(self, count: float) -> float:
+        """An estimate for so many LPs of the problem's size."""
+        return count * tuned.lp_seconds * (self.problem.size + len(self.problem.rows))
+
+    @property
+    def envelope_seconds(self) -> float:
+        """An estimate for writing the envelopes, and solving their LP."""
+        return tuned.envelope_seconds * self.nonlinear_terms + self.lp_seconds(1)
 
     @cached_property
     def nonlinear_terms(self) -> int:

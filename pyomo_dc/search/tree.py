@@ -64,7 +64,7 @@ class Tree(ABC):
 
     def _promise(self, spent: float, seconds_of_moves: float) -> float:
         """High while it is young for its size, or its gap closes. The moves' first gains come before."""
-        bulk = (self._size / tuned.tree_size) ** 2
+        bulk = (max(self._size, len(self._problem.subgraph.nodes)) / tuned.tree_size) ** 2
         if seconds_of_moves < tuned.head_start * min(bulk, 1.0):
             return 0.0
         age = spent * (1 + bulk) * (tuned.hopeless_ageing if self._is_hopeless else 1)

@@ -24,6 +24,21 @@ def test_a_solve_puts_the_threads_and_the_collector_back():
         assert settings() == before
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does a solve fork")
+def test_no_blas_thread_starts_after_a_fork_until_one_is_needed():
+    script = """
+import numpy as np, psutil, threadpoolctl
+from pyomo_dc.runtime.child import Child
+from pyomo_dc.runtime.process import tuned_for_solving
+threadpoolctl.threadpool_limits(2)
+with tuned_for_solving():
+    Child(may_fork=True).kill()
+print(psutil.Process().num_threads(), (np.ones((500, 500)) @ np.ones((500, 500))).max())
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert run.stdout == "1 500.0\n"
+
+
 def test_unused_parts_of_scipy_wait_until_pyomo_asks_for_them():
     script = """
 import sys, pyomo_dc

@@ -52,12 +52,12 @@ def seconds_of(monkeypatch):
     return run
 
 
-def test_kinds_share_the_time_equally_however_many_and_long_their_moves(seconds_of):
+def test_a_kind_has_its_share_however_many_and_long_their_moves(seconds_of):
     quick, slow, alone = seconds_of(
         Scripted("quick", seconds=0.02), Scripted("slow", seconds=0.3), Scripted("alone", Kind.NEIGHBOURHOOD)
     )
     assert quick == pytest.approx(slow, rel=0.2)
-    assert quick + slow == pytest.approx(alone, rel=0.2)
+    assert quick + slow == pytest.approx(parameters.tuned.construction_weight * alone, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", [Kind.CONSTRUCTION, Kind.NEIGHBOURHOOD])
@@ -74,7 +74,7 @@ def test_larger_gains_earn_more_time(seconds_of):
 def test_a_long_run_lets_other_kinds_in_and_goes_on_where_it_stopped(seconds_of):
     endless = Scripted("endless", pieces=10**6)
     long, other = seconds_of(endless, Scripted("other", Kind.NEIGHBOURHOOD))
-    assert long == pytest.approx(other, rel=0.3)
+    assert long == pytest.approx(parameters.tuned.construction_weight * other, rel=0.3)
     assert endless.runs == 1
 
 

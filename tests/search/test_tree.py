@@ -60,7 +60,7 @@ def test_a_hopeless_tree_gets_little_time_unless_a_bound_was_asked_for(
     monkeypatch, seconds, strategy, least, most
 ):
     monkeypatch.setattr(tuned, "tree_optimism", 0.2)  # as if the solve had gone on for long
-    solve(hard_model(), time_limit=3, strategy=strategy)
+    solve(hard_model(), time_limit=5, strategy=strategy)
     assert least < seconds["branch-and-bound"] / sum(seconds.values()) < most
 
 

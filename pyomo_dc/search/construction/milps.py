@@ -57,6 +57,8 @@ class LinearRows(_Milp):
     def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
         super().__init__(stepper, sampler, local)
         self.start_seconds = tuned.mip_start_seconds + tuned.lp_seconds * local.problem.size
+        if not local.problem.rows.nonlinear:  # a dive then mostly ends at a point too, and at a better one
+            self.start_seconds += min(local.traits.lp_seconds(12), tuned.wait_for_dives)
 
     def run(self) -> Work:
         """After a point that led nowhere the envelopes' rows count too, and then the costs vary."""
@@ -76,7 +78,7 @@ class WholeEnvelope(_Milp):
 
     def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
         super().__init__(stepper, sampler, local)
-        self.start_seconds = local.traits.start_seconds(12, has_envelopes=True)
+        self.start_seconds = local.traits.envelope_seconds + local.traits.lp_seconds(11)
 
     def run(self) -> Work:
         noise = self._sampler.cost_noise(self._sampler.start) * bool(self._points)

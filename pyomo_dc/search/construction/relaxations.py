@@ -25,7 +25,7 @@ class Relaxation(ABC):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.start_seconds(self._lps)
+        return self._local.traits.lp_seconds(self._lps)
 
     def root(self, start: Vector, box: Box) -> Fractional | None:
         """The first has no noise in its costs, which at a poor start can outweigh the objective."""
@@ -72,7 +72,7 @@ class Envelope(Relaxation):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.start_seconds(1, has_envelopes=True)
+        return self._local.traits.envelope_seconds
 
     def node(self, x: Vector, box: Box) -> Fractional | None:
         lp, seconds = self._local.solvers.envelopes, self._budget.allowance(tuned.dive_seconds)
@@ -108,6 +108,10 @@ class Interior(Relaxation):
     """Ipopt, first as a user would run it; or a conic solver."""
 
     name, _lps = "interior", 15
+
+    @property
+    def start_seconds(self) -> float:
+        return self._local.traits.loading_seconds + super().start_seconds
 
     def _root(self, start: Vector, box: Box) -> Fractional | None:
         hints = self._local.patience() if self._roots == 1 else {}

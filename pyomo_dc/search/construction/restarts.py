@@ -23,7 +23,7 @@ class Restart(Move):
 
     def __init__(self, stepper: Stepper, sampler: Sampler, solvers: Solvers) -> None:
         self._stepper, self._sampler, self._solvers = stepper, sampler, solvers
-        self.start_seconds = sampler.traits.start_seconds(20)
+        self.start_seconds = sampler.traits.loading_seconds + sampler.traits.lp_seconds(20)
 
     def run(self) -> Work:
         stepper, sampler, problem = self._stepper, self._sampler, self._sampler.problem

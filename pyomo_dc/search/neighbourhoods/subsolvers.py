@@ -34,7 +34,7 @@ class Subsolver(ABC):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.start_seconds(5)
+        return self._local.traits.loading_seconds + self._local.traits.lp_seconds(5)
 
     @abstractmethod
     def solve(self, base: Point, region: Region) -> Outcome:
@@ -79,7 +79,7 @@ class EnvelopeMilp(Subsolver):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.start_seconds(1, has_envelopes=True)
+        return self._local.traits.envelope_seconds
 
     def solve(self, base: Point, region: Region) -> Outcome:
         box = self._narrowed(base, region.box)

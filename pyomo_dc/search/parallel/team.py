@@ -16,6 +16,7 @@ from pyomo_dc.algebra.points import Point
 from pyomo_dc.runtime.child import LARGEST_FORKED, Child, ChildLost
 from pyomo_dc.runtime.clock import Clock, OutOfTime
 from pyomo_dc.runtime.cores import IdleCores, most_processes, room_for_copies
+from pyomo_dc.runtime.threads import THREAD_NAME
 from pyomo_dc.search.history import History
 from pyomo_dc.search.ledger import Ledger
 from pyomo_dc.search.move import Kind
@@ -97,8 +98,9 @@ class Team:
             self._children.append(Child(may_fork=self._task.problem.size <= LARGEST_FORKED))
         call = self._children[-1].call if self._executor is None else self._submit
         ledger = replace(deepcopy(self._ledger), favourite=next(self._favourites))
-        self._threads.append(threading.Thread(target=self._serve, args=(call, ledger), daemon=True))
-        self._threads[-1].start()
+        thread = threading.Thread(target=self._serve, args=(call, ledger), name=THREAD_NAME, daemon=True)
+        self._threads.append(thread)
+        thread.start()
 
     def _hear(self, event: Event) -> None:
         if self._threads and event.kept is not None:
