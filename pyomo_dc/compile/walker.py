@@ -123,7 +123,7 @@ class Walker:
         if kind == NUMBER:
             return Form(float(node))
         if kind in (VARIABLE, MONOMIAL, PRODUCT) and (monomial := self._monomial(node)) is not None:
-            return monomial
+            return self._form_of(*monomial)
         if (known := self._forms.get(id(node))) is not None and choices.are_in_force(known[2]):
             return known[1]
         uses, self._depth = choices.uses_of_conditions, self._depth + 1
@@ -195,10 +195,12 @@ class Walker:
                 left, right = node.args
                 if type(left) in _NUMBERS:
                     pending.append((right, weight * left))
-                elif (monomial := self._monomial(node)) is not None:
-                    whole.add_form(monomial, weight)
-                else:
+                elif (monomial := self._monomial(node)) is None:
                     yield from self._add_product(whole, left, right, weight, pending)
+                elif len(monomial[1]) == 2:  # a dense quadratic has millions, so they get no form each
+                    whole.add_term(whole.terms.open_products(), monomial[1], weight * monomial[0])
+                else:
+                    whole.add_form(self._form_of(*monomial), weight)
             elif kind == OPERATION:
                 self._add_function(whole, node, (yield from self._operation(node)), weight)
             elif kind in (SUM, NAMED) and node is not root and self._is_a_shared_sum(node):
@@ -293,8 +295,8 @@ class Walker:
                 rest.append((term, weight))
         pending += reversed(rest)
 
-    def _monomial(self, node: Expression) -> Form | None:
-        """The short cut for q·x·y·…, the bulk of a polynomial model."""
+    def _monomial(self, node: Expression) -> tuple[float, tuple[int, ...]] | None:
+        """The short cut for q·x·y·…, the bulk of a polynomial model: q and the sorted columns."""
         factors = []
         while (kind := KINDS.get(type(node)) or kind_of(node)) in (PRODUCT, MONOMIAL):
             node, variable = node.args
@@ -305,13 +307,13 @@ class Walker:
             factors.append(node)
         elif kind != NUMBER or not node:
             return None
-        weight = 1.0 if kind == VARIABLE else float(node)
-        if len(factors) == 1:
-            return Form(0.0, {self.column(factors[0]): weight}, {}, {})
-        if len(factors) == 2:
-            i, j = self.column(factors[1]), self.column(factors[0])
-            return Form(0.0, {}, {(i, j) if i <= j else (j, i): weight}, {})
-        columns = sorted(map(self.column, reversed(factors)))
+        return 1.0 if kind == VARIABLE else float(node), tuple(sorted(map(self.column, reversed(factors))))
+
+    def _form_of(self, weight: float, columns: tuple[int, ...]) -> Form:
+        if len(columns) == 1:
+            return Form(0.0, {columns[0]: weight}, {}, {})
+        if len(columns) == 2:
+            return Form(0.0, {}, {(columns[0], columns[1]): weight}, {})
         return self.graph.apply("product", [Form.variable(j) for j in columns], weight=weight)
 
     def _leaf_value(self, leaf: Expression) -> float:
