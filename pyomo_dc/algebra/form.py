@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.interval import ROUNDING
-from pyomo_dc.algebra.products import Pair, Products
+from pyomo_dc.algebra.products import MANY_PRODUCTS, Pair, Products
 
 Key = TypeVar("Key")
 
@@ -94,6 +94,8 @@ class Form:
             numbers += NODE, k, nodes[k]
         for j in sorted(linear) if len(linear) > 1 else linear:
             numbers += LINEAR, j, linear[j]
+        if len(self.quadratic) > MANY_PRODUCTS:
+            return array("d", numbers).tobytes() + Products.of(self.quadratic).key()
         if self.quadratic:
             numbers += chain.from_iterable(sorted((j, i, q) for (i, j), q in self.quadratic.items()))
         return array("d", numbers).tobytes()

@@ -46,6 +46,11 @@ class Products(Mapping[Pair, float]):
         kept, weights = merged((second << 32) + first, np.append(self.weights, weight * other.weights))
         return Products(first[kept], second[kept], weights).select(np.arange(len(kept)))
 
+    def key(self) -> bytes:
+        """Their part of a `Form`'s key."""
+        triples = np.column_stack([self.second, self.first, self.weights])
+        return triples[np.lexsort((self.first, self.second))].tobytes()
+
     def __len__(self) -> int:
         return len(self.weights)
 

@@ -106,7 +106,8 @@ class Patterns:
         """Add |baseᵖ|^exponent to `factors`, and return the sign of baseᵖ."""
         sign = self._ranges.of(base).sign or (1 if self._root_degree(base) else 0)
         size = base * sign if sign else self._graph.apply("abs", [base])
-        factors[size.key()] = (size, factors.get(size.key(), (size, 0.0))[1] + p * exponent)
+        key = size.key()
+        factors[key] = (size, factors.get(key, (size, 0.0))[1] + p * exponent)
         return _power_sign(sign, p)
 
     def _root_degree(self, form: Form) -> float:
@@ -137,10 +138,11 @@ def _power_sign(sign: int, p: float) -> int:
 
 def _is_sum_of_squares(polynomial: Form) -> bool:
     """Whether it stays convex when a new variable takes the place of the number one."""
-    terms = dict(polynomial.quadratic) | {(-1, j): weight for j, weight in polynomial.linear.items()}
+    terms = {(-1, j): weight for j, weight in polynomial.linear.items()}
     if polynomial.constant:
         terms[-1, -1] = polynomial.constant
-    return quadratic_shape(terms) == Shape.CONVEX
+    whole = dict(polynomial.quadratic.items()) | terms if terms else polynomial.quadratic
+    return quadratic_shape(whole) == Shape.CONVEX
 
 
 def _ratio(a: Form, b: Form) -> float:
