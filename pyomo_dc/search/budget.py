@@ -13,7 +13,8 @@ class Budget:
 
     def __init__(self, meter: Meter, problem: Problem) -> None:
         self.meter, self.size = meter, problem.size + len(problem.rows)
-        self._scale = max(1.0, self.size / tuned.modest_size) ** tuned.size_exponent
+        self.bulk = max(1.0, self.size / tuned.modest_size)
+        self._scale = self.bulk**tuned.size_exponent
 
     def slice(self, seconds: float) -> float:
         """The seconds for work that can stop at any time. They grow with the root of the time spent."""

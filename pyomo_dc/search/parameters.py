@@ -33,7 +33,7 @@ class Parameters:
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
-    favour: float = 2.0  # the weight of a worker's favourite kind
+    favour: float = 2.0  # on the weight of a worker's favourite kind
     construction_weight: float = 0.5  # a whole new point seldom beats a good one
     pool_size: int = 12
 

@@ -58,7 +58,8 @@ class Scheduler:
         finally:
             variety = tuned.variety_reward * (run.admissions > before.admissions)
             reward = _reward(run.gain) - _reward(before.gain) + variety
-            self._ledger.book(self._keys[move], max(run.seconds - before.seconds, _LEAST_SECONDS), reward)
+            seconds = max(run.seconds - before.seconds, _LEAST_SECONDS)
+            self._ledger.book(self._keys[move], seconds, reward, self._budget.bulk)
 
     def _advance(self, run: _Run) -> None:
         """One piece. What workers find between pieces is not the move's gain."""

@@ -29,6 +29,15 @@ def random_forms(graph, rng, count=6, is_affine=False):
     return [Form(), *(Form(rng.normal(), terms(range(WIDTH)), *map(terms, others)) for _ in range(count - 1))]
 
 
+def test_a_dense_quadratic_has_the_same_key_in_any_order():
+    rng = np.random.default_rng(0)
+    pairs = rng.permutation([(i, j) for i in range(60) for j in range(i, 60)]).tolist()
+    terms = {(i, j): rng.normal() for i, j in pairs}
+    form, other = Form(1.0, {3: 2.0}, terms), Form(1.0, {3: 2.0}, dict(sorted(terms.items())))
+    assert form.key() == other.key() == Forms.of([form]).keys()[0]
+    assert Form.of_key(form.key()) == form
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_table_gives_its_forms_back_and_shares_their_keys(seed):
     forms = random_forms(Graph(), np.random.default_rng(seed))

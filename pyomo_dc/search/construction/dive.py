@@ -76,6 +76,8 @@ class Dive(Move):
             stepper.complete(x, x)
         elif not (large_counts(problem, x).any() and stepper.round_nearby(x, box)):
             step = stepper.cautious_step(x, box, bias=self._sampler.pull(x) * integrality_slope(problem, x))
-            if (reached := stepper.complete(step.x, x)) is not None:
+            if step.x is None:  # a long dive should not end with nothing
+                stepper.complete(rounded_up(problem, x), x)
+            elif (reached := stepper.complete(step.x, x)) is not None:
                 yield
                 yield from stepper.descend(reached.x, 1)

@@ -107,7 +107,7 @@ class Projections(Relaxation):
 class Interior(Relaxation):
     """Ipopt, first as a user would run it; or a conic solver."""
 
-    name, _lps = "interior", 15
+    name, _lps = "interior", 4
 
     @property
     def start_seconds(self) -> float:
