@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 from pyomo_dc.search.move import Kind
 from pyomo_dc.search.parameters import tuned
 
-Key = tuple[Any, ...]  # a kind; a kind and a name; or those and a variant
+Key = tuple[object, ...]  # a kind; a kind and a name; or those and a variant
 
 
 @dataclass
@@ -24,16 +23,11 @@ class Ledger:
     seconds: float = 0.0  # of all moves
     favourite: Kind = Kind.LOCAL_SEARCH  # each worker has another
 
-    def book(self, key: Key, seconds: float, reward: float, bulk: float) -> None:
-        """Charge the kind, the move and the variant. Rewards fade, since early gains come easily."""
+    def book(self, key: Key, seconds: float, reward: float, prior: float) -> None:
+        """Charge the kind, at its `prior` weight, the move and the variant. Rewards fade with age."""
         self.seconds += seconds
         for depth in range(1, len(key) + 1):
             account = self.accounts[key[:depth]]
             account.credit += reward * self.seconds
             weight = 1 + tuned.weight_of_rewards * account.credit / self.seconds
-            account.charged += seconds / weight / (self._prior(key[0], bulk) if depth == 1 else 1)
-
-    def _prior(self, kind: Kind, bulk: float) -> float:
-        """The bulkier a problem, the less of it a neighbourhood covers."""
-        prior = {Kind.CONSTRUCTION: tuned.construction_weight, Kind.NEIGHBOURHOOD: 1 / bulk}.get(kind, 1.0)
-        return prior * (tuned.favour if kind is self.favourite else 1.0)
+            account.charged += seconds / weight / (prior if depth == 1 else 1)

@@ -29,12 +29,13 @@ class Parameters:
     lp_seconds: float = 2e-5  # for each variable and row: the unit of a move's first run
     envelope_seconds: float = 2e-4  # for each term
     mip_start_seconds: float = 0.03
-    wait_for_dives: float = 1.0
+    nlp_start_seconds: float = 0.4
+    wait_for_dives: float = 1.0  # at most, of the quicker ways to a poorer point
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
     favour: float = 2.0  # on the weight of a worker's favourite kind
-    construction_weight: float = 0.5  # a whole new point seldom beats a good one
+    construction_weight: float = 0.5  # once there is a point
     pool_size: int = 12
 
     # The tree
@@ -91,6 +92,7 @@ class Parameters:
     # Dives
     dive_seconds: float = 1.5
     dive_nodes: int = 60
+    dive_overtime: float = 3.0  # the factor on both at which it is rounded as it stands
     dive_radius: tuple[float, float] = (0.45, 0.2)  # of LP steps, at the root and below
     dive_pace: Span = (0.03, 0.4)  # the share of the fractional integers that a node fixes
     dive_freed: Span = (0.15, 0.8)  # the share of a good point's integers

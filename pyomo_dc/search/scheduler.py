@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pyomo_dc.algebra.points import Point, relative_gain
 from pyomo_dc.search.budget import Budget
 from pyomo_dc.search.ledger import Key, Ledger
-from pyomo_dc.search.move import Move, Work
+from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.results import Results
 
@@ -59,7 +59,14 @@ class Scheduler:
             variety = tuned.variety_reward * (run.admissions > before.admissions)
             reward = _reward(run.gain) - _reward(before.gain) + variety
             seconds = max(run.seconds - before.seconds, _LEAST_SECONDS)
-            self._ledger.book(self._keys[move], seconds, reward, self._budget.bulk)
+            self._ledger.book(self._keys[move], seconds, reward, self._prior(move.kind))
+
+    def _prior(self, kind: Kind) -> float:
+        """A whole new point seldom beats a good one, and a neighbourhood covers little of a bulky problem."""
+        weight = tuned.favour if kind is self._ledger.favourite else 1.0
+        if kind is Kind.CONSTRUCTION and self._results.pool.best:
+            return weight * tuned.construction_weight
+        return weight / self._budget.bulk if kind is Kind.NEIGHBOURHOOD else weight
 
     def _advance(self, run: _Run) -> None:
         """One piece. What workers find between pieces is not the move's gain."""

@@ -42,7 +42,7 @@ class Dive(Move):
         rounding, budget = Rounding(Node(root, box), self._relaxation.node, self._sampler), self._local.budget
         pace, allowed, age = self._sampler.log_uniform(tuned.dive_pace), budget.slice(tuned.dive_seconds), 0.0
         goes_on = not root.is_blocked  # else its nodes would be so too
-        while goes_on and age < 2:
+        while goes_on and age < tuned.dive_overtime:
             self._keep_if_first(rounding.node.point.x)
             yield
             began = budget.meter.seconds

@@ -111,7 +111,7 @@ class Interior(Relaxation):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.loading_seconds + super().start_seconds
+        return tuned.nlp_start_seconds + self._local.traits.loading_seconds + super().start_seconds
 
     def _root(self, start: Vector, box: Box) -> Fractional | None:
         hints = self._local.patience() if self._roots == 1 else {}
