@@ -112,7 +112,7 @@ class Parameters:
     demanded_gain: Span = (0.003, 0.05)  # by Undercover, at times
 
     # Local search
-    trials: int = 20  # in one run
+    trials: int = 20  # in one run, since its last gain
     odds_of_a_saving: float = 4.0  # of a step that lowers the objective while nothing else moves
     odds_after_a_loss: float = 0.3  # squared, if the step gave no point
     walk_seconds: float = 0.05

@@ -61,14 +61,14 @@ class Toggle(Move):
         return self._sampler.pool.best is not None
 
     def run(self) -> Work:
-        """Trials are finished roughly, and the best of them in full."""
-        pool, winner = self._sampler.pool, None
-        for _ in range(tuned.trials):
+        """Trials are finished roughly. Once they stop gaining, the best is finished in full."""
+        pool, winner, losses = self._sampler.pool, None, 0
+        while (losses := losses + 1) <= tuned.trials:
             if (best := pool.points[0]) is not self._last_best:
                 self._base = self._last_best = best
             self._base = self._try_near(self._base or self._sampler.good_point())
             if gains(best.objective, pool.points[0].objective, tuned.least_gain):
-                winner = pool.best
+                winner, losses = pool.best, 0
             yield
         if winner is pool.best:
             self._finish(pool.points[0].x)
