@@ -118,7 +118,7 @@ def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
     problem, traits, sampler, search = parts.problem, parts.traits, parts.sampler, LargeNeighbourhoodSearch
     steps, is_convex = (parts.stepper, sampler, parts.local), parts.structure.is_convex
     integers, is_barred = int(problem.discrete.sum()), parts.task.convex_only and not is_convex
-    if integers and problem.continuous.any() and not (traits.integer_model or traits.has_cheap_steps):
+    if integers and problem.continuous.any() and traits.integer_model is None:
         yield Toggle(parts.finisher, sampler, parts.budget.meter)
     if integers and problem.rows.nonlinear:
         size = Size(tuned.first_size, integers)

@@ -92,7 +92,7 @@ class Parameters:
     # Dives
     dive_seconds: float = 1.5
     dive_nodes: int = 60
-    dive_overtime: float = 3.0  # the factor on both at which it is rounded as it stands
+    dive_overtime: float = 3.0  # the factor on both, for a dive whose rounding has failed
     dive_radius: tuple[float, float] = (0.45, 0.2)  # of LP steps, at the root and below
     dive_pace: Span = (0.03, 0.4)  # the share of the fractional integers that a node fixes
     dive_freed: Span = (0.15, 0.8)  # the share of a good point's integers

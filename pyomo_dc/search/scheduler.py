@@ -44,7 +44,7 @@ class Scheduler:
         return any(move.is_conclusive() for move in self._keys)
 
     def turn(self) -> Work:
-        """Pieces of one run, for a slice at most. The next turn of its kind goes on with what is left."""
+        """Pieces of one run, for a slice at most. The move's next turn goes on with what is left."""
         if (move := self._choose()) is None:
             return
         run = self._unfinished.setdefault(move, _Run(move, move.run()))
@@ -82,9 +82,11 @@ class Scheduler:
         run.admissions += pool.admissions - admissions
 
     def _can_run(self, move: Move) -> bool:
-        """A kind ends one run before the next. With a point in hand, none loads too near the limit."""
-        if busy := [other for other in self._unfinished if other.kind is move.kind]:
-            return move in busy
+        """Constructions give nothing until they end, so they queue. None loads too near the limit in vain."""
+        if move in self._unfinished:
+            return True
+        if move.kind is Kind.CONSTRUCTION and any(other.kind is move.kind for other in self._unfinished):
+            return False
         is_too_late = self._start_seconds(move) > max(self._budget.meter.clock.remaining, 0.0)
         return move.is_ready() and not (is_too_late and self._results.pool.best)
 
@@ -110,8 +112,6 @@ class Scheduler:
             for key in groups.keys() - claims.keys():  # what cannot run saves up no time
                 accounts[key].charged = max(accounts[key].charged, front)
             rivals = groups[chosen]
-            if busy := [move for move in rivals if move in self._unfinished]:
-                return busy[0]
         return rivals[0]
 
 

@@ -1,17 +1,19 @@
 """The dive, after Berthold's survey of primal heuristics, over any relaxation."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 from pyomo_dc.algebra.arrays import Box, Vector
+from pyomo_dc.algebra.points import Point
 from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.construction.relaxations import Relaxation
-from pyomo_dc.search.construction.rounding import Node, Rounding, fractional, large_counts, rounded_up
+from pyomo_dc.search.construction.rounding import Node, Rounding, fractional, large_counts
 from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.neighbourhoods.selections import Fixing
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler, integrality_slope
+from pyomo_dc.search.steps.finishing import better
 from pyomo_dc.search.steps.local_solver import LocalSolver
-from pyomo_dc.search.steps.stepper import Stepper
+from pyomo_dc.search.steps.stepper import Stepper, rounded_up
 
 
 class Dive(Move):
@@ -36,19 +38,25 @@ class Dive(Move):
         self._has_run = False
 
     def run(self) -> Work:
-        start, box = self._start()
+        """When its time is up it is rounded as it stands, and it goes on only if that breaks a row."""
+        (start, box), budget = self._start(), self._local.budget
+        allowed, began = budget.slice(tuned.dive_seconds), budget.meter.seconds
         if (root := self._relaxation.root(start, box)) is None:
             return
-        rounding, budget = Rounding(Node(root, box), self._relaxation.node, self._sampler), self._local.budget
-        pace, allowed, age = self._sampler.log_uniform(tuned.dive_pace), budget.slice(tuned.dive_seconds), 0.0
+        rounding = Rounding(Node(root, box), self._relaxation.node, self._sampler)
+        pace = self._sampler.log_uniform(tuned.dive_pace)
+        age = min((budget.meter.seconds - began) / allowed, 1.0)
         goes_on = not root.is_blocked  # else its nodes would be so too
-        while goes_on and age < tuned.dive_overtime:
-            self._keep_if_first(rounding.node.point.x)
-            yield
-            began = budget.meter.seconds
-            goes_on = rounding.advance(max(pace, age**2))
-            age += max((budget.meter.seconds - began) / allowed, 1 / tuned.dive_nodes)
-        yield from self._complete(*rounding.node)
+        for last_age in (1, tuned.dive_overtime):
+            while goes_on and age < last_age:
+                self._stepper.keep_if_first(rounding.node.point.x)
+                yield
+                began = budget.meter.seconds
+                goes_on = rounding.advance(max(pace, (age / last_age) ** 2))
+                age += max((budget.meter.seconds - began) / allowed, 1 / tuned.dive_nodes)
+            point = yield from self._complete(*rounding.node)
+            if not goes_on or (point is not None and point.is_feasible):
+                return
 
     def _start(self) -> tuple[Vector, Box]:
         sampler, problem = self._sampler, self._problem
@@ -64,20 +72,14 @@ class Dive(Move):
         count = problem.discrete.sum() * sampler.rng.uniform(*tuned.dive_freed)
         return start, ready[sampler.rng.integers(len(ready))].region(base, count).box
 
-    def _keep_if_first(self, x: Vector) -> None:
-        """Rounded up, which often breaks no row: a long dive should not leave the search empty-handed."""
-        local, has_a_point = self._local, self._sampler.pool.best is not None
-        if not has_a_point and (point := local.evaluate(rounded_up(self._problem, x))).is_feasible:
-            local.results.record(point)
-
-    def _complete(self, point: Fractional, box: Box) -> Work:
+    def _complete(self, point: Fractional, box: Box) -> Generator[None, None, Point | None]:
         stepper, problem, x = self._stepper, self._problem, point.x
         if not fractional(problem, x).any():
-            stepper.complete(x, x)
-        elif not (large_counts(problem, x).any() and stepper.round_nearby(x, box)):
-            step = stepper.cautious_step(x, box, bias=self._sampler.pull(x) * integrality_slope(problem, x))
-            if step.x is None:  # a long dive should not end with nothing
-                stepper.complete(rounded_up(problem, x), x)
-            elif (reached := stepper.complete(step.x, x)) is not None:
-                yield
-                yield from stepper.descend(reached.x, 1)
+            return stepper.complete(x, x)
+        if large_counts(problem, x).any() and (nearby := stepper.round_nearby(x, box)) is not None:
+            return nearby
+        step = stepper.cautious_step(x, box, bias=self._sampler.pull(x) * integrality_slope(problem, x))
+        if (reached := stepper.complete(step.x, x)) is None:  # a long dive should not end with nothing
+            return stepper.complete(rounded_up(problem, x), x)
+        yield
+        return better(reached, (yield from stepper.descend(reached.x, 1)))

@@ -10,12 +10,11 @@ from pyomo_dc.algebra.arrays import Vector, largest
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.backends.protocol import EXACT_GAP, Request
 from pyomo_dc.dc.program import STEEPEST
-from pyomo_dc.search.construction.rounding import rounded_up
 from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler, integrality_slope
 from pyomo_dc.search.steps.local_solver import LocalSolver
-from pyomo_dc.search.steps.stepper import FAR, Stepper
+from pyomo_dc.search.steps.stepper import FAR, Stepper, rounded_up
 
 
 class FrankWolfe(Move):
@@ -79,7 +78,10 @@ class FrankWolfe(Move):
 
     def _vertex(self, cost: Vector, near: Vector) -> Vector | None:
         box = self._problem.finite_box(FAR * (1 + largest(near)), near)
-        return self._local.solvers.polytope.solve(Request(cost, *box, self._local.budget.allowance(1.0))).x
+        vertex = self._local.solvers.polytope.solve(Request(cost, *box, self._local.budget.allowance(1.0))).x
+        if vertex is not None:
+            self._stepper.keep_if_first(vertex)
+        return vertex
 
 
 def _lowest_on_parabola(slope: float, curvature: float) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Indices, Mask, Vector, intersection
-from pyomo_dc.algebra.problem import TOLERANCE, Problem
+from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler
@@ -27,10 +27,6 @@ def fractional(problem: Problem, x: Vector) -> Mask:
 def large_counts(problem: Problem, x: Vector) -> Mask:
     """For these either rounding will do, and a branch only splits another."""
     return problem.discrete & ~problem.binary & (np.abs(x) > tuned.large_count)
-
-
-def rounded_up(problem: Problem, x: Vector) -> Vector:
-    return np.where(problem.integer, np.ceil(x - TOLERANCE), x)
 
 
 class Rounding:

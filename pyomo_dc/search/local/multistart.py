@@ -28,6 +28,7 @@ class IpoptMultistart(Move):
 
     def __init__(self, local: LocalSolver, starts: Starts, task: Task) -> None:
         self._local, self._starts, self._task, self._pool = local, starts, task, local.results.pool
+        self.start_seconds = local.results.history.seconds.get(self.name, 0.0)  # of the run from the start
         self._is_small = bool(local.problem.free.sum() <= tuned.small_size)
         self._tries = self._runs = self._hits = 0  # all; those that found an optimum; and the best one
         self._optima: list[float] = []  # distinct, and in order

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector, intersection
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.backends.protocol import Outcome, Verdict
 from pyomo_dc.dc.active import Choice
 from pyomo_dc.dc.penalty import natural_tau
@@ -23,6 +24,10 @@ from pyomo_dc.search.steps.local_solver import LocalSolver
 FAR = 1e3  # how far a step or an envelope reaches along a missing bound
 _DESCENT_TOLERANCE = 1e-5  # finishing gets the last digits sooner than steps do
 _NEARBY = 2
+
+
+def rounded_up(problem: Problem, x: Vector) -> Vector:
+    return np.where(problem.integer, np.ceil(x - TOLERANCE), x)
 
 
 class Stepper:
@@ -73,12 +78,19 @@ class Stepper:
         point = self._results.record(self._local.evaluate(x), origin)
         return better(point, self.finish(x, origin))
 
-    def round_nearby(self, x: Vector, box: Box) -> bool:
-        """Complete a step that moves each integer very little. False if that gives no feasible point."""
+    def keep_if_first(self, x: Vector) -> None:
+        """Rounded up, which often breaks no row: a long construction should not leave the search waiting."""
+        if self._results.pool.best is None:
+            point = self._local.evaluate(rounded_up(self._problem, x))
+            if point.is_feasible:
+                self._results.record(point)
+
+    def round_nearby(self, x: Vector, box: Box) -> Point | None:
+        """Complete a step that moves each integer very little. None if that gives no feasible point."""
         reach = np.where(self._problem.integer, _NEARBY, np.inf)
         near = intersection(box, (np.ceil(x - reach), np.floor(x + reach)))
         point = self.complete(self.step(x, near, penalty=FIRM_PENALTY).x, x)
-        return point is not None and point.is_feasible
+        return point if point is not None and point.is_feasible else None
 
     def descend(
         self, start: Vector, steps: int, box: Box | None = None, stages: Iterator[Subproblem] | None = None
