@@ -1,8 +1,8 @@
-"""Compare scmip with SCIP and Bonmin on model files, such as those of MINLPLib and QPLIB.
+"""Compare scmip with SCIP, Bonmin and Ipopt on model files, such as those of MINLPLib and QPLIB.
 
     python benchmarks/compare.py models/*.nl --best best.csv --limit 10 --jobs 2 --out runs.jsonl
 
-A solver is `scip`, `scip-aggressive`, `bonmin`, `scmip`, or `scmip` with options:
+A solver is `scip`, `scip-aggressive`, `bonmin`, `ipopt`, `scmip`, or `scmip` with options:
 `scmip:convex_only=true`, `scmip:disabled_moves=tabu+dive`. The CSV file has the columns `name` and `best`;
 without it, the best value of the run stands in. Each solve gets its own process and `--cores`.
 """
@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,8 @@ def run_scip(_model, nl_file, limit, _settings, aggressive=False):
     return sorted((scip.getSolTime(point), scip.getSolObjVal(point), "") for point in scip.getSols())
 
 
-def run_bonmin(model, nl_file, limit, _settings):
+def run_casadi(solver_name, model, nl_file, limit, _settings):
+    """Bonmin or Ipopt, once from the model's start."""
     import casadi
     import pyomo.environ as pyo
 
@@ -71,13 +73,12 @@ def run_bonmin(model, nl_file, limit, _settings):
     variables = [symbols.bySymbol[f"v{j}"] for j in range(len(nl.x))]
     problem = {"x": casadi.vertcat(*nl.x), "f": nl.f, "g": casadi.vertcat(*nl.g)}
     settings = {
-        "discrete": [v.is_integer() for v in variables],
-        "expand": True,
-        "bonmin": {"time_limit": limit},
+        "bonmin": {"discrete": [v.is_integer() for v in variables], "bonmin": {"time_limit": limit}},
+        "ipopt": {"ipopt": {"max_wall_time": limit}},
     }
-    solver = casadi.nlpsol("bonmin", "bonmin", problem, settings)
+    solver = casadi.nlpsol("solver", solver_name, problem, {"expand": True, **settings[solver_name]})
     answer = solver(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)
-    if abs(float(answer["f"])) >= 1e50:
+    if abs(float(answer["f"])) >= 1e50 or (solver_name == "ipopt" and not solver.stats()["success"]):
         return []
     sense = next(model.component_data_objects(pyo.Objective, active=True)).sense
     return [(min(time.perf_counter() - started, limit), sense * float(answer["f"]), "")]
@@ -86,8 +87,9 @@ def run_bonmin(model, nl_file, limit, _settings):
 SOLVERS = {
     "scmip": run_scmip,
     "scip": run_scip,
-    "scip-aggressive": lambda *args: run_scip(*args, aggressive=True),
-    "bonmin": run_bonmin,
+    "scip-aggressive": partial(run_scip, aggressive=True),
+    "bonmin": partial(run_casadi, "bonmin"),
+    "ipopt": partial(run_casadi, "ipopt"),
 }
 
 
@@ -168,7 +170,7 @@ def plot(runs, best, limit, file):
 
     axes, times = Figure(figsize=(6.5, 3.6), layout="constrained").subplots(), np.linspace(0, limit, 201)
     for solver in dict.fromkeys(run["solver"] for run in runs):
-        if solver != "bonmin":  # it tells only its last point
+        if solver not in ("bonmin", "ipopt"):  # they tell only their last point
             own = [run for run in runs if run["solver"] == solver]
             means = [100 * np.mean([gap(run, best.get(run["name"], 0.0), at) for run in own]) for at in times]
             axes.step(times, means, where="post", label=solver)
