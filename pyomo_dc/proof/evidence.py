@@ -64,6 +64,10 @@ class Listener:
         return None
 
     @property
+    def has_a_bound(self) -> bool:
+        return False
+
+    @property
     def is_settled(self) -> bool:
         """Whether no further work could change the conclusion."""
         return False

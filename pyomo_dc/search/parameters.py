@@ -30,12 +30,12 @@ class Parameters:
     envelope_seconds: float = 2e-4  # for each term
     mip_start_seconds: float = 0.03
     nlp_start_seconds: float = 0.4
-    wait_for_dives: float = 1.0  # at most, of the quicker ways to a poorer point
+    wait_for_dives: float = 1.0  # at most, of the quicker way to a poorer point
     full_gain: float = 0.03  # earns the largest reward, as a first point does
     variety_reward: float = 0.05  # for a new point in the pool
     weight_of_rewards: float = 2.0
     favour: float = 2.0  # on the weight of a worker's favourite kind
-    construction_weight: float = 0.5  # once there is a point
+    construction_weight: float = 0.5  # on later runs, once there is a point
     pool_size: int = 12
 
     # The tree

@@ -21,6 +21,7 @@ class _Run:
 
     move: Move
     work: Work
+    is_first: bool
     seconds: float = 0.0
     gain: float = 0.0
     admissions: int = 0
@@ -40,6 +41,10 @@ class Scheduler:
         return any(map(self._can_run, self._keys))
 
     @property
+    def is_in_a_first_construction(self) -> bool:
+        return any(run.is_first and run.move.kind is Kind.CONSTRUCTION for run in self._unfinished.values())
+
+    @property
     def is_conclusive(self) -> bool:
         return any(move.is_conclusive() for move in self._keys)
 
@@ -47,7 +52,7 @@ class Scheduler:
         """Pieces of one run, for a slice at most. The move's next turn goes on with what is left."""
         if (move := self._choose()) is None:
             return
-        run = self._unfinished.setdefault(move, _Run(move, move.run()))
+        run = self._unfinished.setdefault(move, _Run(move, move.run(), move not in self._started))
         self._started.add(move)
         allowed, before = self._budget.slice(tuned.turn_seconds), replace(run)
         self._results.history.count_calls(move.name, 1, 0.0)
@@ -59,12 +64,13 @@ class Scheduler:
             variety = tuned.variety_reward * (run.admissions > before.admissions)
             reward = _reward(run.gain) - _reward(before.gain) + variety
             seconds = max(run.seconds - before.seconds, _LEAST_SECONDS)
-            self._ledger.book(self._keys[move], seconds, reward, self._prior(move.kind))
+            self._ledger.book(self._keys[move], seconds, reward, self._prior(run))
 
-    def _prior(self, kind: Kind) -> float:
-        """A whole new point seldom beats a good one, and a neighbourhood covers little of a bulky problem."""
+    def _prior(self, run: _Run) -> float:
+        """A repeated construction seldom gains, and a neighbourhood covers little of a bulky problem."""
+        kind = run.move.kind
         weight = tuned.favour if kind is self._ledger.favourite else 1.0
-        if kind is Kind.CONSTRUCTION and self._results.pool.best:
+        if kind is Kind.CONSTRUCTION and self._results.pool.best and not run.is_first:
             return weight * tuned.construction_weight
         return weight / self._budget.bulk if kind is Kind.NEIGHBOURHOOD else weight
 

@@ -1,4 +1,4 @@
-"""The three strategies. Each yields now and then, with whether it has stalled, and its caller may end it."""
+"""The three strategies. Each yields now and then, with whether it is mature, and its caller may end it."""
 
 import math
 from collections.abc import Generator
@@ -49,7 +49,7 @@ def search(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
     has_limit, stationarity = math.isfinite(parts.budget.meter.clock.limit), Stationarity(parts)
     with team:
         for progress in _explore(parts, ledger, team, tree):
-            yield progress.has_stalled
+            yield progress.is_mature
             if has_limit:
                 stationarity.keep_up(progress.has_stalled)
             elif progress.has_stalled:
@@ -64,7 +64,7 @@ def prove(parts: Parts, ledger: Ledger, team: Team) -> Strategy:
     tree = _tree(parts, tuned.global_tree_share)
     with team:
         for progress in _explore(parts, ledger, team, tree):
-            yield progress.has_stalled
+            yield progress.is_mature
             if not tree.is_open:
                 break
     Stationarity(parts).test()
@@ -82,6 +82,7 @@ class _Progress:
 
     def __init__(self, parts: Parts, scheduler: Scheduler) -> None:
         self._pool, self._meter, self._scheduler = parts.results.pool, parts.budget.meter, scheduler
+        self._proof = parts.results.frame.proof
         self._began = self._last_gain = self._meter.seconds
         self._milestone: Point | None = None
         self._size_factor = max(1.0, parts.problem.free.sum() / tuned.stall_size) ** 0.5
@@ -96,6 +97,13 @@ class _Progress:
     def has_stalled(self) -> bool:
         """Whether it has gained nothing for longer, as befits a larger problem or one with no point yet."""
         return self._has_waited(self._size_factor * (1.0 if self._pool.best else tuned.stall_with_no_point))
+
+    @property
+    def is_mature(self) -> bool:
+        """Whether its best point can show the model's scale, and a new start would lose little."""
+        return self.has_stalled or (
+            self._proof.has_a_bound and not self._scheduler.is_in_a_first_construction
+        )
 
     @property
     def has_seen_enough(self) -> bool:

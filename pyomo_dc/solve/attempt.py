@@ -106,8 +106,8 @@ class Attempt:
             self._task, results, ledger, self._meter.clock, self._other_workers, self._options.executor
         )
         with closing(parts.solvers), closing(STRATEGIES[self._options.strategy](parts, ledger, team)) as work:
-            for has_stalled in work:
-                if results.is_final or (may_be_repeated and self._is_wrongly_set_up(has_stalled)):
+            for is_mature in work:
+                if results.is_final or (may_be_repeated and self._is_wrongly_set_up(is_mature)):
                     break
 
     def review_scales(self) -> None:
@@ -180,12 +180,12 @@ class Attempt:
         rows = replace(problem.rows, tolerance=tolerance)
         return Feasibility(replace(problem, rows=rows), self.units, plausible_box(*self._first_scale))
 
-    def _is_wrongly_set_up(self, has_stalled: bool) -> bool:
-        """Scales wait for a stall or a bound, as a search's first points can be wild."""
+    def _is_wrongly_set_up(self, is_mature: bool) -> bool:
+        """Scales wait until the search is mature, as its first points can be wild."""
         leader = self.frame.pool.leader
         if self._far_bounds_that_matter() is not None:
             return True
-        if not (has_stalled or self.proof.has_a_bound) or leader is None or leader is self._reviewed:
+        if not is_mature or leader is None or leader is self._reviewed:
             return False
         self._reviewed = leader
         return self._scales_shown_by(leader) is not None or self._is_misled_by_a_jump()

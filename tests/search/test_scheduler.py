@@ -74,8 +74,14 @@ def test_larger_gains_earn_more_time(seconds_of):
 def test_a_long_run_lets_other_kinds_in_and_goes_on_where_it_stopped(seconds_of):
     endless = Scripted("endless", pieces=10**6)
     long, other = seconds_of(endless, Scripted("other", Kind.NEIGHBOURHOOD))
-    assert long == pytest.approx(parameters.tuned.construction_weight * other, rel=0.3)
+    assert long == pytest.approx(other, rel=0.3)
     assert endless.runs == 1
+
+
+@pytest.mark.parametrize(("kind", "waits"), [(Kind.CONSTRUCTION, True), (Kind.NEIGHBOURHOOD, False)])
+def test_only_constructions_wait_for_each_other_to_end(seconds_of, kind, waits):
+    _, second = seconds_of(Scripted("endless", kind, pieces=10**6), Scripted("second", kind), limit=5)
+    assert (second == 0) == waits
 
 
 @pytest.mark.parametrize(("limit", "starts"), [(1.5, False), (3, False), (10, True)])

@@ -40,7 +40,7 @@ class Dive(Move):
     def run(self) -> Work:
         """When its time is up it is rounded as it stands, and it goes on only if that breaks a row."""
         (start, box), budget = self._start(), self._local.budget
-        allowed, began = budget.slice(tuned.dive_seconds), budget.meter.seconds
+        allowed, began = budget.allowance(tuned.dive_seconds), budget.meter.seconds
         if (root := self._relaxation.root(start, box)) is None:
             return
         rounding = Rounding(Node(root, box), self._relaxation.node, self._sampler)

@@ -25,7 +25,7 @@ class FrankWolfe(Move):
     def __init__(self, stepper: Stepper, sampler: Sampler, local: LocalSolver) -> None:
         self._stepper, self._sampler, self._local = stepper, sampler, local
         self._problem = local.problem
-        self.start_seconds = min(local.traits.lp_seconds(11), tuned.wait_for_dives)
+        self.start_seconds = local.traits.lp_seconds(11)
 
     def run(self) -> Work:
         stepper, problem, sampler, budget = self._stepper, self._problem, self._sampler, self._local.budget

@@ -17,7 +17,6 @@ class Relaxation(ABC):
     """It gives its name to the dive. A point's `shortfall` says how far the rows are out of reach."""
 
     name: str
-    _lps = 10  # that a dive costs
 
     def __init__(self, local: LocalSolver, sampler: Sampler) -> None:
         self._local, self._sampler, self._budget = local, sampler, local.budget
@@ -25,7 +24,7 @@ class Relaxation(ABC):
 
     @property
     def start_seconds(self) -> float:
-        return self._local.traits.lp_seconds(self._lps)
+        return self._local.traits.lp_seconds(10)
 
     def root(self, start: Vector, box: Box) -> Fractional | None:
         """The first has no noise in its costs, which at a poor start can outweigh the objective."""
@@ -107,11 +106,14 @@ class Projections(Relaxation):
 class Interior(Relaxation):
     """Ipopt, first as a user would run it; or a conic solver."""
 
-    name, _lps = "interior", 4
+    name = "interior"
 
     @property
     def start_seconds(self) -> float:
-        return tuned.nlp_start_seconds + self._local.traits.loading_seconds + super().start_seconds
+        """It beats LP steps to a point only where rows are curved."""
+        traits = self._local.traits
+        lps = traits.lp_seconds(4) if traits.problem.rows.nonlinear else super().start_seconds
+        return tuned.nlp_start_seconds + traits.loading_seconds + lps
 
     def _root(self, start: Vector, box: Box) -> Fractional | None:
         hints = self._local.patience() if self._roots == 1 else {}
