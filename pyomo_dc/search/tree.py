@@ -57,7 +57,7 @@ class Tree(ABC):
         """Whether it has had less than its share. Its first slice is counted in advance."""
         first = tuned.tree_seconds_a_term * (self._size + self._traits.nonlinear_terms)
         if not self._budget.meter.is_repeatable:  # else nothing cuts the root short
-            first = min(first, self._budget.allowance(tuned.tree_seconds))
+            first = min(first, tuned.tree_overrun * self._budget.allowance(tuned.tree_seconds))
         spent = self._seconds[-1] or first + self._traits.loading_seconds
         share = min(processes * max(self._promise(spent, seconds_of_moves), self._least_share), 1.0)
         return self.is_open and (1 - share) * spent <= share * seconds_of_moves

@@ -39,11 +39,12 @@ class Dive(Move):
 
     def run(self) -> Work:
         """When its time is up it is rounded as it stands, and it goes on only if that breaks a row."""
-        (start, box), budget = self._start(), self._local.budget
+        is_first, self._has_run, budget = not self._has_run, True, self._local.budget
+        start, box = (self._sampler.start, self._problem.box) if is_first else self._new_start()
         allowed, began = budget.allowance(tuned.dive_seconds), budget.meter.seconds
         if (root := self._relaxation.root(start, box)) is None:
             return
-        rounding = Rounding(Node(root, box), self._relaxation.node, self._sampler)
+        rounding = Rounding(Node(root, box), self._relaxation.node, self._sampler, is_first)
         pace = self._sampler.log_uniform(tuned.dive_pace)
         age = min((budget.meter.seconds - began) / allowed, 1.0)
         goes_on = not root.is_blocked  # else its nodes would be so too
@@ -58,11 +59,8 @@ class Dive(Move):
             if not goes_on or (point is not None and point.is_feasible):
                 return
 
-    def _start(self) -> tuple[Vector, Box]:
+    def _new_start(self) -> tuple[Vector, Box]:
         sampler, problem = self._sampler, self._problem
-        is_first, self._has_run = not self._has_run, True
-        if is_first:
-            return sampler.start, problem.box
         if sampler.pool.best is None or sampler.chance(tuned.chance_of_a_fresh_start):
             return sampler.random_point(), problem.box
         base, ready = sampler.good_point(), [each for each in self._neighbourhoods if each.is_ready()]

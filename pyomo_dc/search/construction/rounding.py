@@ -30,15 +30,15 @@ def large_counts(problem: Problem, x: Vector) -> Mask:
 
 
 class Rounding:
-    """`relax` solves the relaxation in a box, from a point."""
+    """`relax` solves the relaxation in a box, from a point. A first dive rounds everything up."""
 
     def __init__(
-        self, root: Node, relax: Callable[[Vector, Box], Fractional | None], sampler: Sampler
+        self, root: Node, relax: Callable[[Vector, Box], Fractional | None], sampler: Sampler, is_first: bool
     ) -> None:
         self._relax, self._path, self._caution = relax, [root], 1.0
         self._problem, self._rng = sampler.problem, sampler.rng
         self._tighten = sampler.traits.propagator.tighten
-        is_cautious = sampler.pool.best is None and not sampler.chance(tuned.chance_of_a_fresh_start)
+        is_cautious = is_first or not (sampler.pool.best or sampler.chance(tuned.chance_of_a_fresh_start))
         self._threshold = max(0.0 if is_cautious else self._rng.choice(tuned.round_up_above), _NEARLY_WHOLE)
 
     @property
