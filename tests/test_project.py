@@ -43,7 +43,7 @@ def test_the_reference_has_every_public_name():
 
 
 def test_imports_run_one_way():
-    layers = re.findall(r"^\| `(\w+)/` \|", page("architecture.md"), re.MULTILINE)
+    layers = re.findall(r"^\| `(\w+)/` \|", page("architecture.md").partition("\n## ")[0], re.MULTILINE)
     assert set(layers) == {path.parent.name for path in (ROOT / "pyomo_dc").glob("*/__init__.py")}
     for level, layer in enumerate(layers):
         for path in (ROOT / "pyomo_dc" / layer).rglob("*.py"):

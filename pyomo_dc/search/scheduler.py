@@ -42,7 +42,7 @@ class Scheduler:
 
     @property
     def is_in_a_first_construction(self) -> bool:
-        return any(run.is_first and run.move.kind is Kind.CONSTRUCTION for run in self._unfinished.values())
+        return self._construction is not None and self._unfinished[self._construction].is_first
 
     @property
     def is_conclusive(self) -> bool:
@@ -66,6 +66,11 @@ class Scheduler:
             seconds = max(run.seconds - before.seconds, _LEAST_SECONDS)
             self._ledger.book(self._keys[move], seconds, reward, self._prior(run))
 
+    @property
+    def _construction(self) -> Move | None:
+        """The one that is under way. It gives nothing until it ends, so no other begins."""
+        return next((move for move in self._unfinished if move.kind is Kind.CONSTRUCTION), None)
+
     def _prior(self, run: _Run) -> float:
         """A repeated construction seldom gains, and a neighbourhood covers little of a bulky problem."""
         kind = run.move.kind
@@ -88,11 +93,9 @@ class Scheduler:
         run.admissions += pool.admissions - admissions
 
     def _can_run(self, move: Move) -> bool:
-        """Constructions give nothing until they end, so they queue. None loads too near the limit in vain."""
+        """With a point in hand, none loads too near the limit."""
         if move in self._unfinished:
             return True
-        if move.kind is Kind.CONSTRUCTION and any(other.kind is move.kind for other in self._unfinished):
-            return False
         is_too_late = self._start_seconds(move) > max(self._budget.meter.clock.remaining, 0.0)
         return move.is_ready() and not (is_too_late and self._results.pool.best)
 
@@ -118,6 +121,8 @@ class Scheduler:
             for key in groups.keys() - claims.keys():  # what cannot run saves up no time
                 accounts[key].charged = max(accounts[key].charged, front)
             rivals = groups[chosen]
+            if self._construction in rivals:
+                return self._construction
         return rivals[0]
 
 

@@ -6,7 +6,6 @@ import pytest
 from support import solve_with_only, violation
 
 from pyomo_dc.search import strategies
-from pyomo_dc.search.construction.dive import Dive
 from pyomo_dc.search.construction.relaxations import Envelope
 from pyomo_dc.search.construction.rounding import Rounding
 from pyomo_dc.search.parameters import tuned
@@ -86,7 +85,7 @@ def test_a_dive_with_slow_nodes_hurries_to_a_whole_point(monkeypatch):
         return node(relaxation, x, box)
 
     monkeypatch.setattr(Envelope, "node", slow)
-    monkeypatch.setattr(Dive, "_keep_if_first", lambda *_: None)
+    monkeypatch.setattr(Stepper, "keep_if_first", lambda *_: None)
     monkeypatch.setattr(tuned, "dive_pace", (1e-3, 1e-3))
     solve_with_only(["envelope-dive"], m := depots(91), max_iter=2)
     assert violation(m) < 1e-6

@@ -60,6 +60,7 @@ def test_a_hopeless_tree_gets_little_time_unless_a_bound_was_asked_for(
     monkeypatch, seconds, strategy, least, most
 ):
     monkeypatch.setattr(tuned, "tree_optimism", 0.2)  # as if the solve had gone on for long
+    monkeypatch.setattr(tuned, "tree_seconds_a_term", 1e-4)  # and so past the wait for a first slice
     solve(hard_model(), time_limit=5, strategy=strategy)
     assert least < seconds["branch-and-bound"] / sum(seconds.values()) < most
 
