@@ -47,8 +47,8 @@ class Parameters:
     global_tree_share: float = 0.85
     most_tree_share: float = 0.8  # that it can earn
     tree_optimism: float = 6.0  # its age in seconds at which its share is a half
-    tree_size: int = 80  # free variables or functions, at which it ages twice as fast
-    head_start: float = 0.8  # seconds for the moves, from that size on
+    tree_size: int = 160  # free variables or functions, at which it ages twice as fast
+    head_start: float = 0.8  # seconds for the moves, from half that size on
     hopeless_ageing: float = 5.0  # the factor on its age while its gap is 100%
     tree_closing: float = 1.5  # its share over the rate at which its gap closes
 

@@ -64,10 +64,10 @@ class Tree(ABC):
 
     def _promise(self, spent: float, seconds_of_moves: float) -> float:
         """High while it is young for its size, or its gap closes. The moves' first gains come before."""
-        hardness = (max(self._size, len(self._problem.subgraph.nodes)) / tuned.tree_size) ** 2
-        if seconds_of_moves < tuned.head_start * min(hardness, 1.0):
+        size = max(self._size, len(self._problem.subgraph.nodes)) / tuned.tree_size
+        if seconds_of_moves < tuned.head_start * min(2 * size, 1.0) ** 2:
             return 0.0
-        age = spent * (1 + hardness) * (tuned.hopeless_ageing if self._is_hopeless else 1)
+        age = spent * (1 + size**4) * (tuned.hopeless_ageing if self._is_hopeless else 1)
         optimism = 1 / (1 + age / tuned.tree_optimism)
         return min(max(optimism, tuned.tree_closing * self.closing_rate), tuned.most_tree_share)
 
