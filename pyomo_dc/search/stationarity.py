@@ -50,7 +50,7 @@ class Stationarity:
         self._awaits_a_descent = False
         self._last_descent_passed: bool | None = None
         self._began, self._seconds = self._meter.seconds, _HEAD_START  # the latter are those of the tests
-        known = parts.task.ipopt_optimum
+        known = parts.task.first_run.optimum
         self._first_optimum = math.nan if known is None else parts.evaluate.objective(known)
 
     def keep_up(self, has_stalled: bool) -> None:

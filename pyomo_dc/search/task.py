@@ -9,6 +9,15 @@ from pyomo_dc.dc.smoothing import Smoothing
 
 
 @dataclass(frozen=True, eq=False)
+class IpoptRun:
+    """What plain Ipopt made of the user's start, if it has run."""
+
+    optimum: Vector | None = None
+    has_failed: bool = False
+    seconds: float = 0.0  # by the meter
+
+
+@dataclass(frozen=True, eq=False)
 class Task:
     """The options are in the units of `problem`."""
 
@@ -26,6 +35,4 @@ class Task:
     seed: int = 0
     # The first attempt's start and sizes. Later ones are scaled for a best point, which may be a runaway.
     first_scale: tuple[Vector, Vector] | None = None
-    # What plain Ipopt made of the start, if it has run.
-    ipopt_optimum: Vector | None = None
-    ipopt_has_failed: bool = False
+    first_run: IpoptRun = field(default_factory=IpoptRun)

@@ -1,7 +1,7 @@
 """One run of a strategy, on the model under one choice of scales."""
 
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,7 @@ from pyomo_dc.search.parallel.team import Team
 from pyomo_dc.search.parts import Parts, evaluator_for
 from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.search.strategies import STRATEGIES
+from pyomo_dc.search.task import IpoptRun
 from pyomo_dc.solve.beside_jumps import BesideJumps
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.preparation import FormulatedModel, reformulate, task_for
@@ -54,8 +55,7 @@ class Setup:
     first_scale: tuple[Vector, Vector] | None = None  # the first attempt's start and sizes
     keeps_clear_of_jumps: bool = False
     keeps_clear_of_poles: bool = False
-    ipopt_optimum: Vector | None = None  # as in a `Task`
-    ipopt_has_failed: bool = False
+    first_run: IpoptRun = field(default_factory=IpoptRun)
 
 
 class Attempt:
@@ -88,8 +88,7 @@ class Attempt:
         self._task = task = replace(
             task,
             first_scale=self._in_this_scale(*self._first_scale),
-            ipopt_optimum=self._ipopt_optimum(),
-            ipopt_has_failed=setup.ipopt_has_failed,
+            first_run=replace(setup.first_run, optimum=self._ipopt_optimum()),
         )
         self.evaluate = evaluator_for(task, structure)
         self.frame = Frame(chain, task.objective_factor, task.units, self.proof)
@@ -204,10 +203,8 @@ class Attempt:
 
     def _ipopt_optimum(self) -> Vector | None:
         """Ipopt's tolerance was on slopes in the model's units, so scaling must not magnify them much."""
-        x, magnification = (
-            self._setup.ipopt_optimum,
-            self.chain.objective_factor * self.units.max(initial=0.0),
-        )
+        x = self._setup.first_run.optimum
+        magnification = self.chain.objective_factor * self.units.max(initial=0.0)
         return None if x is None or magnification > _MOST_MAGNIFIED else self.chain.forward(x)
 
     def _in_this_scale(self, start: Vector, sizes: Vector) -> tuple[Vector, Vector]:

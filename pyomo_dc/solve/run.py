@@ -21,6 +21,7 @@ from pyomo_dc.search.catalogue import present_names
 from pyomo_dc.search.history import Step
 from pyomo_dc.search.ledger import Ledger
 from pyomo_dc.search.results import Event, Results
+from pyomo_dc.search.task import IpoptRun
 from pyomo_dc.solve.analysis import summary
 from pyomo_dc.solve.answer import confirmed_answer
 from pyomo_dc.solve.attempt import Attempt, Setup
@@ -109,12 +110,13 @@ class _Solve:
         if not has_a_first_run(compiled, self._options):
             return Setup(estimate_scales(compiled.problem, start, meter.clock), nowhere, start)
         self._first = first = FirstRun(compiled, start, self._options, meter, self._results)
+        began = meter.seconds
         first.run()
+        first_run = IpoptRun(first.optimum, first.has_failed, meter.seconds - began)
         if first.is_final:
             return None
         meter.clock.check()
-        setup = Setup(first.scales, nowhere, start)
-        return replace(setup, ipopt_optimum=first.optimum, ipopt_has_failed=first.has_failed)
+        return Setup(first.scales, nowhere, start, first_run=first_run)
 
     def report(self, limit: Status | None) -> Report:
         report = self._of_the_search(limit)

@@ -101,16 +101,22 @@ def test_a_longer_limit_extends_a_shorter_run():
     assert longer[: len(shorter) - 5] == shorter[:-5]
 
 
+def relaxed(model):
+    model.on.domain = pyo.UnitInterval
+    return model
+
+
 @pytest.mark.wall_clock
-def test_a_step_limit_repeats_on_a_machine_that_is_fifty_times_slower(monkeypatch):
+@pytest.mark.parametrize("variant", [lambda model: model, relaxed], ids=["mixed", "continuous"])
+def test_a_step_limit_repeats_on_a_machine_that_is_fifty_times_slower(monkeypatch, variant):
     def on_a_slow_machine(solver):
         return lambda self, request: solver(self, replace(request, seconds=request.seconds / 50))
 
-    quiet, start = course(solve(hard_model(25), max_iter=120, seed=3)), Clock.start
+    quiet, start = course(solve(variant(hard_model(25)), max_iter=120, seed=3)), Clock.start
     monkeypatch.setattr(Clock, "start", lambda limit: start(limit, lambda: 50 * start().now()))
     for backend in (Scip, Highs, Ipopt):
         monkeypatch.setattr(backend, "solve", on_a_slow_machine(backend.solve))
-    assert course(solve(hard_model(25), max_iter=120, seed=3)) == quiet
+    assert course(solve(variant(hard_model(25)), max_iter=120, seed=3)) == quiet
     assert len({kind for kind, _ in quiet}) > 3 and np.isfinite(quiet[-1][1])
 
 

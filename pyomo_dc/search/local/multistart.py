@@ -28,7 +28,7 @@ class IpoptMultistart(Move):
 
     def __init__(self, local: LocalSolver, starts: Starts, task: Task) -> None:
         self._local, self._starts, self._task, self._pool = local, starts, task, local.results.pool
-        self.start_seconds = local.results.history.seconds.get(self.name, 0.0)  # of the run from the start
+        self.start_seconds = task.first_run.seconds
         self._is_small = bool(local.problem.free.sum() <= tuned.small_size)
         self._tries = self._runs = self._hits = 0  # all; those that found an optimum; and the best one
         self._optima: list[float] = []  # distinct, and in order
@@ -49,7 +49,7 @@ class IpoptMultistart(Move):
     def run(self) -> Work:
         """A start that is nearly a local optimum is worth Ipopt's time only if it could lead."""
         local, best, self._tries = self._local, self._pool.best, self._tries + 1
-        if self._task.ipopt_optimum is None and self._tries == 1 + _BRIEF_RUNS_FIRST * self._is_small:
+        if self._task.first_run.optimum is None and self._tries == 1 + _BRIEF_RUNS_FIRST * self._is_small:
             point = self._solve(self._given_start(), **local.patience())
         else:
             start = local.evaluate(self._starts.new())
@@ -65,7 +65,7 @@ class IpoptMultistart(Move):
 
     def _given_start(self) -> Vector:
         start = self._task.start
-        if self._task.ipopt_has_failed:
+        if self._task.first_run.has_failed:
             start = np.clip(nudged(start, self._starts.rng), *self._local.problem.box)
         return start if math.isfinite(self._local.evaluate(start).objective) else self._starts.new()
 
