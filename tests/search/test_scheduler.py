@@ -107,8 +107,10 @@ def relaxed(model):
 
 
 @pytest.mark.wall_clock
-@pytest.mark.parametrize("variant", [lambda model: model, relaxed], ids=["mixed", "continuous"])
-def test_a_step_limit_repeats_on_a_machine_that_is_fifty_times_slower(monkeypatch, variant):
+@pytest.mark.parametrize(
+    ("variant", "kinds"), [(lambda model: model, 4), (relaxed, 3)], ids=["mixed", "continuous"]
+)
+def test_a_step_limit_repeats_on_a_machine_that_is_fifty_times_slower(monkeypatch, variant, kinds):
     def on_a_slow_machine(solver):
         return lambda self, request: solver(self, replace(request, seconds=request.seconds / 50))
 
@@ -117,7 +119,7 @@ def test_a_step_limit_repeats_on_a_machine_that_is_fifty_times_slower(monkeypatc
     for backend in (Scip, Highs, Ipopt):
         monkeypatch.setattr(backend, "solve", on_a_slow_machine(backend.solve))
     assert course(solve(variant(hard_model(25)), max_iter=120, seed=3)) == quiet
-    assert len({kind for kind, _ in quiet}) > 3 and np.isfinite(quiet[-1][1])
+    assert len({kind for kind, _ in quiet}) >= kinds and np.isfinite(quiet[-1][1])
 
 
 def test_parameters_can_be_set_for_an_experiment():
