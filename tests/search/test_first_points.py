@@ -81,7 +81,7 @@ def test_a_dive_with_slow_nodes_hurries_to_a_whole_point(monkeypatch):
     nodes, node = [], Envelope.node
 
     def slow(relaxation, x, box):
-        nodes.append(relaxation._budget.meter.charge(0.15))
+        nodes.append(relaxation._budget.meter.charge(tuned.dive_seconds / 8))
         return node(relaxation, x, box)
 
     monkeypatch.setattr(Envelope, "node", slow)
