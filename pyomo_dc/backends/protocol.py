@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, ClassVar
@@ -50,6 +50,7 @@ class Request:
     iterations: int | None = None  # of a local solver
     patience: float = math.inf  # seconds after which it gives up if it is still far from the rows
     yields_after: float = math.inf  # seconds after which it ends at a feasible point, unless nearly done
+    gives_way: Callable[[Problem], bool] | None = None  # asked once, if it stalls: whether to end there
     objective_weight: float = 1.0  # beside its barrier
     scales_itself: bool = True  # by its gradients at the start
     factors: tuple[Vector, Vector] | None = None  # that the user gave to scale the variables and the rows

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import Problem
@@ -44,6 +44,7 @@ class CompiledModel:
     gaps: dict[int, Gaps]  # by column
     ordered_sets: Sequence[OrderedSet]
     start: Vector
+    has_a_start: Mask
     sign: int  # the problem minimises sign × the model's objective
     expansion: Expansion
     variables: Sequence[Any]
@@ -100,7 +101,8 @@ def _compile(expansion: Expansion, kinds: set[type], clock: Clock) -> CompiledMo
         definitions=walker.choices.definitions,
         gaps={j: gaps for j, (_, gaps) in enumerate(domains) if gaps},
         ordered_sets=sets,
-        start=np.nan_to_num(read_start(walker.variables)),
+        start=np.nan_to_num(start := read_start(walker.variables)),
+        has_a_start=~np.isnan(start),
         sign=sign,
         expansion=expansion,
         variables=walker.variables,

@@ -29,15 +29,20 @@ class Restrictions:
         )
         self._owners, self._uses = self._forms.owners, Uses(problem.graph, self._forms, problem.size)
 
-    def to(self, columns: Indices, x: Vector) -> "Restriction":
+    def to(
+        self, columns: Indices, x: Vector, rows: Indices | None = None, shares: Vector | None = None
+    ) -> "Restriction":
         """The problem in these variables, which are in order, with the others at x.
 
         Rows and terms of the objective that do not depend on them are left out, whatever their values.
+        Given `rows`, only those stay. Given `shares`, each term of the objective is weighted by its own.
         """
         whole, terms, count = self._problem, self._uses.terms_with(columns), len(self._problem.rows)
         owners = self._owners[terms]
-        kept, costs = distinct(owners[owners < count]), terms[owners >= count]
-        parts = self._forms.first[costs], self._forms.second[costs], self._forms.weights[costs]
+        kept = distinct(owners[owners < count]) if rows is None else rows
+        costs = terms[owners >= count if shares is None else owners == count]
+        factors = 1.0 if shares is None else shares[costs - self._forms.starts[count]]
+        parts = self._forms.first[costs], self._forms.second[costs], self._forms.weights[costs] * factors
         objective = Forms.of_terms(self._forms.constants[count:], (self._owners[costs] - count, *parts))
         splits = {
             new: whole.rows.declared[i] for new, i in enumerate(kept.tolist()) if i in whole.rows.declared
@@ -45,14 +50,15 @@ class Restrictions:
         bodies, others = self._forms.select(kept), Forms.stacked(objective, Forms.of([*splits.values()]))
         rebuilder, partial = _onto(columns, x, whole.graph, Forms.stacked(bodies, others))
         cost, declared, *of_rows = rebuilder(others)
-        rows = replace(
+        left = replace(
             Rows.of(rebuilder(bodies), whole.rows.lower[kept], whole.rows.upper[kept], len(columns)),
             tolerance=whole.rows.tolerance[kept],
             origin=whole.rows.origin[kept],
             declared=dict(zip(splits, of_rows, strict=True)),
         )
         box = whole.lower[columns], whole.upper[columns]
-        part = Problem(rebuilder.graph, cost, rows, *box, whole.integer[columns], whole.declared and declared)
+        h = whole.declared and declared if shares is None else None
+        part = Problem(rebuilder.graph, cost, left, *box, whole.integer[columns], h)
         is_whole = len(part.rows) == count and len(costs) == self._forms.sizes[count:].sum()
         return Restriction(whole, with_the_domains_of(partial, part), columns, x, is_whole)
 

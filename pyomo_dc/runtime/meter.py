@@ -23,6 +23,10 @@ class Meter:
     def charge(self, seconds: float) -> None:
         self._estimate += seconds
 
+    def add(self, inner: "Meter") -> None:
+        """Charge the work that another has counted."""
+        self.charge(inner._estimate)
+
     def follow_the_clock(self, since: float | None = None) -> None:
         """From now on. `since` is when the work that was cut short began."""
         if self._clock_ahead_by is None and not self.is_repeatable:

@@ -7,11 +7,18 @@ import numpy as np
 
 from pyomo_dc.errors import OptionError, suggestion
 from pyomo_dc.nlp.curves import Curve, residuals_of
+from pyomo_dc.search.blocks.improvement import FirstStageToggle, Improvement, Links
+from pyomo_dc.search.blocks.solvers import WindowSolvers
+from pyomo_dc.search.blocks.sweep import Sweep
+from pyomo_dc.search.blocks.workbench import Workbench
 from pyomo_dc.search.construction.dive import Dive
 from pyomo_dc.search.construction.frank_wolfe import FrankWolfe
+from pyomo_dc.search.construction.given_start import GivenStart
 from pyomo_dc.search.construction.milps import LinearRows, WholeEnvelope
+from pyomo_dc.search.construction.relax_and_round import RelaxAndRound
 from pyomo_dc.search.construction.relaxations import Envelope, Interior, Projections, Relaxation, Tangents
 from pyomo_dc.search.construction.restarts import PaperDescent, Restart
+from pyomo_dc.search.construction.set_descent import SetDescent
 from pyomo_dc.search.local.multistart import IpoptMultistart
 from pyomo_dc.search.local.quantities import Quantities, wide_integers
 from pyomo_dc.search.local.starts import CurveStarts, Starts
@@ -26,11 +33,18 @@ from pyomo_dc.search.parts import Parts
 from pyomo_dc.search.piecewise.exchange import Exchange, switches_for
 from pyomo_dc.search.piecewise.moves import Multistart, Reseed, Swap
 from pyomo_dc.search.piecewise.polish import Polish
+from pyomo_dc.search.steps.completion import Completer
+from pyomo_dc.search.subsearch import Subsearch
+from pyomo_dc.search.supports.swaps import PricedSwaps
+from pyomo_dc.structure.blocks import Blocks
+from pyomo_dc.structure.chains import find_chain
+from pyomo_dc.structure.few_of_many import find_few_of_many
 
 NAMES = (
-    "branch-and-bound", "clusters", "cover", "descent", "dive", "envelope", "envelope-dive", "exchange",
-    "interior", "ipopt", "linear-rows", "multistart", "neighbourhood", "polish", "projection", "quantities",
-    "relaxation", "repair", "reseed", "restart", "swap", "tabu", "toggle",
+    "blocks", "branch-and-bound", "clusters", "cover", "descent", "dive", "envelope", "envelope-dive",
+    "exchange", "interior", "ipopt", "linear-rows", "multistart", "neighbourhood", "polish", "projection",
+    "quantities", "relaxation", "repair", "reseed", "restart", "rounding", "set-descent", "start", "support",
+    "swap", "tabu", "toggle",
 )  # fmt: skip
 _SUCCESSORS = {"flip": "repair", "scatter": "restart"}  # of moves that earlier releases had
 
@@ -45,11 +59,59 @@ def present_names(names: Collection[str]) -> frozenset[str]:
 def moves_for(parts: Parts) -> list[Move]:
     """Those that suit the problem and are not disabled, in the order of their first turns."""
     moves = []
-    for family in (_on_pieces, _local_searches, _constructions, _neighbourhood_searches):
+    for family in (
+        _on_a_start,
+        _on_pieces,
+        _local_searches,
+        _constructions,
+        _on_structure,
+        _neighbourhood_searches,
+    ):
         for move in family(parts):
             parts.budget.meter.clock.check()  # the first questions about a large problem take long
             moves += [move] if move.name not in parts.task.disabled_moves else []
     return moves
+
+
+def _on_a_start(parts: Parts) -> Iterator[Move]:
+    if (given := parts.task.given) is not None:
+        yield GivenStart(given, _completer(parts), parts.stepper, parts.sampler, parts.local)
+
+
+def _on_structure(parts: Parts) -> Iterator[Move]:
+    task, given = parts.task, (parts.sampler, parts.local)
+    step, few, blocks = task.set_step, find_few_of_many(parts.problem), _blocks(parts)
+    if few is not None:
+        yield PricedSwaps(few, *given)
+    if step is not None:
+        yield SetDescent(step, _completer(parts), *given)
+    if blocks is not None:
+        subsearch = Subsearch(parts, moves_for, without=Sweep.name)
+        bench = Workbench(
+            blocks, WindowSolvers(subsearch, parts.solvers, parts.budget.meter, _may_use_scip(parts)), *given
+        )
+        yield from (Sweep(bench, task.is_for_a_worker), Improvement(bench))
+        if (blocks.is_link & parts.problem.continuous).any() or blocks.is_coupling.any():
+            yield Links(bench, parts.finisher)
+        if (blocks.is_first_stage & parts.problem.discrete).any() and parts.problem.continuous.any():
+            yield FirstStageToggle(bench, parts.finisher)
+    for finding in filter(None, (few, step and step.description, blocks)):
+        parts.results.remark(f"structure: {finding}")
+
+
+def _blocks(parts: Parts) -> Blocks | None:
+    """A tree's flows cross all of them."""
+    step = parts.task.set_step
+    is_barred = Sweep.name in parts.task.disabled_moves or (step is not None and step.is_the_only_cheap_one)
+    return None if is_barred else parts.traits.blocks
+
+
+def _completer(parts: Parts) -> Completer:
+    return Completer(parts.stepper, parts.local, _may_use_scip(parts))
+
+
+def _may_use_scip(parts: Parts) -> bool:
+    return parts.structure.is_convex or not parts.task.convex_only
 
 
 def _on_pieces(parts: Parts) -> Iterator[Move]:
@@ -89,6 +151,8 @@ def _constructions(parts: Parts) -> Iterator[Move]:
     if has_own_split or np.any(task.rho) or not task.smoothing.is_exact:
         yield PaperDescent(parts.stepper, parts.sampler, parts.solvers.quick_stages)
     for relaxation in _relaxations(parts):
+        if isinstance(relaxation, Interior) and problem.discrete.any() and problem.continuous.any():
+            yield _relax_and_round(parts, relaxation)
         yield Dive(relaxation, _fixings(parts), *steps)
     if not (problem.rows.nonlinear or problem.objective.is_affine):
         yield FrankWolfe(*steps)
@@ -97,6 +161,15 @@ def _constructions(parts: Parts) -> Iterator[Move]:
     if traits.has_useful_envelopes:
         yield WholeEnvelope(*steps)
     yield Restart(parts.stepper, parts.sampler, parts.solvers)
+
+
+def _relax_and_round(parts: Parts, interior: Interior) -> Move:
+    """It comes first along a chain, and on blocks unless a sample of them is to choose a first stage."""
+    chain, blocks = find_chain(parts.problem), _blocks(parts)
+    is_first = chain is not None if blocks is None else not blocks.is_first_stage.any()
+    if chain is not None:
+        parts.results.remark(f"structure: {chain}")
+    return RelaxAndRound(interior, chain, is_first, parts.sampler, parts.local)
 
 
 def _relaxations(parts: Parts) -> Iterator[Relaxation]:
@@ -117,7 +190,7 @@ def _relaxations(parts: Parts) -> Iterator[Relaxation]:
 def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
     problem, traits, sampler, search = parts.problem, parts.traits, parts.sampler, LargeNeighbourhoodSearch
     steps, is_convex = (parts.stepper, sampler, parts.local), parts.structure.is_convex
-    integers, is_barred = int(problem.discrete.sum()), parts.task.convex_only and not is_convex
+    integers, is_barred = int(problem.discrete.sum()), not _may_use_scip(parts)
     if integers and problem.continuous.any() and traits.integer_model is None:
         yield Toggle(parts.finisher, sampler, parts.budget.meter)
     if integers and problem.rows.nonlinear:

@@ -23,11 +23,11 @@ class Ledger:
     seconds: float = 0.0  # of all moves
     favourite: Kind = Kind.LOCAL_SEARCH  # each worker has another
 
-    def book(self, key: Key, seconds: float, reward: float, prior: float) -> None:
-        """Charge the kind, at its `prior` weight, the move and the variant. Rewards fade with age."""
+    def book(self, key: Key, seconds: float, reward: float, prior: float, own: float = 1.0) -> None:
+        """Charge the kind, at its `prior` weight, and the move at its `own`. Rewards fade with age."""
         self.seconds += seconds
         for depth in range(1, len(key) + 1):
             account = self.accounts[key[:depth]]
             account.credit += reward * self.seconds
             weight = 1 + tuned.weight_of_rewards * account.credit / self.seconds
-            account.charged += seconds / weight / (prior if depth == 1 else 1)
+            account.charged += seconds / weight / (prior if depth == 1 else own if depth == len(key) else 1)

@@ -101,6 +101,24 @@ class Parameters:
     wide_range: int = 100  # steps of one would only crawl over it
     shifts: tuple[float, ...] = (-1.0, -0.5, -0.25, -0.1, 0.0, 0.1, 0.3, 1.0)  # in pulls, for Frank–Wolfe
 
+    # A given start; relax, round, solve
+    start_repairs: int = 2
+    start_pull: float = 10.0  # towards a given binary, in units of the steepest cost
+    thresholds: tuple[float, ...] = (0.3, 0.01, 0.5)  # above which the first roundings go up
+    urgent_roundings: int = 2
+    roundings: int = 6  # and so many more for each that gains
+
+    # Easy sets
+    set_share: Span = (0.01, 1.0)  # of the variables that are shaken
+    set_noise: Span = (0.2, 1.5)
+    set_shifts: tuple[float, ...] = (0.0, 0.3, 1.0, 4.0)  # in pulls
+    set_failures: int = 3
+
+    # Few of many
+    shortlist: int = 60  # members, beyond those that may be chosen
+    swaps_looked_at: int = 200
+    swaps_refitted: int = 20
+
     # Neighbourhoods
     first_size: int = 30  # free integers, which SCIP usually solves at once
     first_distance: int = 6  # in local branching
@@ -110,6 +128,33 @@ class Parameters:
     walk_steps: int = 6  # over the constraint graph
     walk_decay: float = 0.6
     demanded_gain: Span = (0.003, 0.05)  # by Undercover, at times
+
+    # Blocks
+    structure_weight: float = 3.0
+    block_seconds: float = 0.25  # for one try of one solver
+    block_overrun: float = 1.5
+    block_nodes: tuple[int, ...] = (10, 100, 1000)
+    block_gap: float = 1e-3
+    block_tries: int = 4  # for a point, before links may move
+    block_memory: tuple[float, float] = (
+        0.8,
+        0.97,
+    )  # at each try: of a solver's record, and of the usual gain
+    weight_of_regret: float = 10.0  # so a first point that is a tenth worse must come twice as soon
+    block_curiosity: float = 0.7
+    block_piece_seconds: float = 0.05
+    block_penalty: float = 10.0  # on a link that moves, and its factor for each further failure
+    block_failures: int = 6
+    sample_seconds: float = 0.06  # times the root of its blocks times all blocks
+    sample_seconds_a_block: float = 0.03  # of all blocks, after which it stops growing
+    halo: float = 0.5  # of a window's variables
+    share_of_a_sweep: float = 0.7  # of the time that is left, at most
+    share_of_samples: float = 0.2  # and of the time that is left
+    bulk_for_blocks: float = 2.5
+    many_blocks: int = 16
+    widest_window: int = 250  # variables
+    sample_growth: float = 2.2
+    race_length: int = 10  # blocks, before a new first stage may be given up
 
     # Local search
     trials: int = 20  # in one run, since its last gain

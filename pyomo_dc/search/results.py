@@ -54,6 +54,7 @@ class Results:
         self.history, self.clock, self.max_steps = History(), clock, max_steps
         self.frames: list[Frame] = []
         self.listeners: list[Callable[[Event], None]] = []
+        self.remark: Callable[[str], None] = lambda line: None  # for the log
         self.is_full = False  # it then takes no more steps
         self._move = "start"
 

@@ -42,7 +42,12 @@ class Scheduler:
 
     @property
     def is_in_a_first_construction(self) -> bool:
-        return self._construction is not None and self._unfinished[self._construction].is_first
+        kinds = {move.kind for move, run in self._unfinished.items() if run.is_first}
+        return not kinds.isdisjoint((Kind.CONSTRUCTION, Kind.STRUCTURE))
+
+    @property
+    def is_urgent(self) -> bool:
+        return self._urgent is not None
 
     @property
     def is_conclusive(self) -> bool:
@@ -54,6 +59,7 @@ class Scheduler:
             return
         run = self._unfinished.setdefault(move, _Run(move, move.run(), move not in self._started))
         self._started.add(move)
+        is_urgent = move.is_urgent()
         allowed, before = self._budget.slice(tuned.turn_seconds), replace(run)
         self._results.history.count_calls(move.name, 1, 0.0)
         try:
@@ -64,7 +70,17 @@ class Scheduler:
             variety = tuned.variety_reward * (run.admissions > before.admissions)
             reward = _reward(run.gain) - _reward(before.gain) + variety
             seconds = max(run.seconds - before.seconds, _LEAST_SECONDS)
-            self._ledger.book(self._keys[move], seconds, reward, self._prior(run))
+            self._ledger.book(
+                self._keys[move],
+                _LEAST_SECONDS if is_urgent else seconds,
+                reward,
+                self._prior(run),
+                move.weight,
+            )
+
+    @property
+    def _urgent(self) -> Move | None:
+        return next((move for move in self._keys if move.is_urgent() and self._can_run(move)), None)
 
     @property
     def _construction(self) -> Move | None:
@@ -75,6 +91,8 @@ class Scheduler:
         """A repeated construction seldom gains, and a neighbourhood covers little of a bulky problem."""
         kind = run.move.kind
         weight = tuned.favour if kind is self._ledger.favourite else 1.0
+        if kind is Kind.STRUCTURE:
+            return tuned.structure_weight
         if kind is Kind.CONSTRUCTION and self._results.pool.best and not run.is_first:
             return weight * tuned.construction_weight
         return weight / self._budget.bulk if kind is Kind.NEIGHBOURHOOD else weight
@@ -106,6 +124,8 @@ class Scheduler:
         accounts, rivals = self._ledger.accounts, list(self._keys)
         if not (ready := set(filter(self._can_run, rivals))):
             return None
+        if (urgent := self._urgent) is not None:
+            return urgent
         for depth in (1, 2, 3):
             groups: dict[Key, list[Move]] = defaultdict(list)
             for move in rivals:

@@ -127,7 +127,7 @@ def _explore(parts: Parts, ledger: Ledger, team: Team, tree: Tree) -> Generator[
     progress, before = _Progress(parts, scheduler), ledger.seconds
     while (has_work := scheduler.has_work) or tree.is_open:
         parts.budget.meter.clock.check()
-        if not has_work or tree.is_due(ledger.seconds - before, team.size):
+        if not has_work or (not scheduler.is_urgent and tree.is_due(ledger.seconds - before, team.size)):
             tree.advance()
             team.exchange()
         else:

@@ -1,8 +1,9 @@
 """Everything that a search needs, in one value that can be sent to a worker."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.backends.choice import SolverChoice
 from pyomo_dc.dc.smoothing import Smoothing
@@ -15,6 +16,15 @@ class IpoptRun:
     optimum: Vector | None = None
     has_failed: bool = False
     seconds: float = 0.0  # by the meter
+
+
+@dataclass(frozen=True, eq=False)
+class SetStep:
+    """From costs to the cheapest point of a set, with NaN for the variables that it leaves open."""
+
+    cheapest: Callable[[Vector], Vector]
+    description: str
+    is_the_only_cheap_one: bool  # else the integer local search takes the set too
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,13 @@ class Task:
     penalty: float | None = None
     rel_gap: float | None = None
     seed: int = 0
+    is_for_a_worker: bool = False
     # The first attempt's start and sizes. Later ones are scaled for a best point, which may be a runaway.
     first_scale: tuple[Vector, Vector] | None = None
     first_run: IpoptRun = field(default_factory=IpoptRun)
+    given: Mask | None = None  # the variables whose start is the user's
+    set_step: SetStep | None = None
+
+    def for_a_worker(self, seed: int) -> "Task":
+        """The start is the caller's to complete, and a step may not pickle."""
+        return replace(self, seed=seed, is_for_a_worker=True, given=None, set_step=None)

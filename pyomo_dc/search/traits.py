@@ -10,10 +10,12 @@ from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.backends.sizing import loading_seconds
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.reductions.restriction import Restrictions
 from pyomo_dc.search.local.model import IntegerModel, integer_model
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.piecewise.seeds import Seeds, seeds_of
 from pyomo_dc.search.steps.solvers import Solvers
+from pyomo_dc.structure.blocks import Blocks, find_blocks
 
 
 class Traits:
@@ -81,6 +83,14 @@ class Traits:
     def propagator(self) -> Propagator:
         linear = self.problem.rows.linear_only()
         return Propagator(linear.matrix, linear.lower, linear.upper, self.problem.integer)
+
+    @cached_property
+    def blocks(self) -> Blocks | None:
+        return find_blocks(self.problem, self.structure.clock)
+
+    @cached_property
+    def restrictions(self) -> Restrictions:
+        return Restrictions(self.problem)
 
     @cached_property
     def integer_model(self) -> IntegerModel | None:

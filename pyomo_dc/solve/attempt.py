@@ -34,11 +34,12 @@ from pyomo_dc.search.parallel.team import Team
 from pyomo_dc.search.parts import Parts, evaluator_for
 from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.search.strategies import STRATEGIES
-from pyomo_dc.search.task import IpoptRun
+from pyomo_dc.search.task import IpoptRun, SetStep
 from pyomo_dc.solve.beside_jumps import BesideJumps
 from pyomo_dc.solve.options import Options
 from pyomo_dc.solve.preparation import FormulatedModel, reformulate, task_for
 from pyomo_dc.solve.rescaling import scales_shown
+from pyomo_dc.solve.set_steps import set_step_for
 from pyomo_dc.solve.small_needs import Needs, needs_at
 
 _MOST_MAGNIFIED = 100.0
@@ -56,6 +57,7 @@ class Setup:
     keeps_clear_of_jumps: bool = False
     keeps_clear_of_poles: bool = False
     first_run: IpoptRun = field(default_factory=IpoptRun)
+    given: Mask | None = None  # the variables whose start is the user's
 
 
 class Attempt:
@@ -89,6 +91,8 @@ class Attempt:
             task,
             first_scale=self._in_this_scale(*self._first_scale),
             first_run=replace(setup.first_run, optimum=self._ipopt_optimum()),
+            given=self._given(),
+            set_step=self._set_step(),
         )
         self.evaluate = evaluator_for(task, structure)
         self.frame = Frame(chain, task.objective_factor, task.units, self.proof)
@@ -206,6 +210,30 @@ class Attempt:
         x = self._setup.first_run.optimum
         magnification = self.chain.objective_factor * self.units.max(initial=0.0)
         return None if x is None or magnification > _MOST_MAGNIFIED else self.chain.forward(x)
+
+    def _given(self) -> Mask | None:
+        if (given := self._setup.given) is None or not given.any():
+            return None
+        return ~np.isnan(self._partly_forward(np.where(given, self._setup.start[: len(given)], np.nan)))
+
+    def _set_step(self) -> SetStep | None:
+        """Costs keep the model's units. A variable that was substituted out has passed its cost on."""
+        if (step := set_step_for(self._compiled, self._options.step)) is None:
+            return None
+        size, factor = self._compiled.problem.size, self.chain.objective_factor
+        columns, units = self.columns[is_own := self.columns < size], self._scaling.units[self.columns]
+
+        def cheapest(costs: Vector) -> Vector:
+            in_the_model = np.zeros(size)
+            in_the_model[columns] = (costs / (units * factor))[is_own]
+            return self._partly_forward(step.cheapest(in_the_model))
+
+        return replace(step, cheapest=cheapest)
+
+    def _partly_forward(self, x: Vector) -> Vector:
+        """A point that has NaN for some of the model's variables. Those that reductions add get NaN too."""
+        padded = np.append(x, np.full(self._compiled.problem.size - len(x), np.nan))
+        return np.where(self.columns < len(x), self.chain.forward(padded), np.nan)
 
     def _in_this_scale(self, start: Vector, sizes: Vector) -> tuple[Vector, Vector]:
         problem = self.chain.problem

@@ -28,6 +28,7 @@ from pyomo_dc.search.local.multistart import IpoptMultistart
 from pyomo_dc.search.local.starts import nudged
 from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.solve.options import Options
+from pyomo_dc.structure.blocks import has_blocks
 
 _ITERATIONS = 3000  # Ipopt's default
 _LEAST_SECONDS = 0.8
@@ -88,7 +89,7 @@ class FirstRun:
         return estimate_scales(self._compiled.problem, self._start)
 
     def run(self) -> None:
-        """If the plain run fails, two brief ones try what a user would try next."""
+        """If the plain run fails, two brief ones try what a user would try next. Blocks do better apart."""
         problem, start, clock = self._compiled.problem, self._start, self._meter.clock
         self._results.enter(self._frame)
         inside = problem.rounded(start)
@@ -105,7 +106,8 @@ class FirstRun:
         ) as ipopt:
             if self._succeeds(ipopt, plain):
                 return
-            for retry in (replace(plain, start=nudged(start, rng)), replace(plain, scales_itself=False)):
+            retries = replace(plain, start=nudged(start, rng)), replace(plain, scales_itself=False)
+            for retry in () if has_blocks(problem) else retries:
                 least = min(_SHARE_OF_A_RETRY * clock.remaining, plain.patience)
                 if self._succeeds(ipopt, replace(retry, seconds=max(deadline - clock.elapsed, least))):
                     return
@@ -125,6 +127,7 @@ class FirstRun:
             seconds,
             patience=patience,
             yields_after=_SHARE * self._meter.clock.remaining,
+            gives_way=has_blocks,
             start=self._start,
             iterations=_ITERATIONS,
             objective_weight=factors.of_the_objective if factors else 1.0,

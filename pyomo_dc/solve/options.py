@@ -121,6 +121,12 @@ def _executor(value: Any) -> Any:
     return value
 
 
+def _function(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError("a function")
+    return value
+
+
 def _option(default: Any, read: Reader, help: str) -> Any:
     return field(default=default, metadata={"read": read, "help": help})
 
@@ -155,6 +161,9 @@ class Options:
     convex_only: bool = _option(False, _flag, "never hand a nonconvex problem to a MIP solver")
     disabled_moves: tuple[str, ...] | None = _option(
         None, _names, "moves that the search leaves out, such as tabu,dive"
+    )
+    step: Callable[..., Any] | None = _option(
+        None, _function, "a function from costs to the cheapest point of a set of your own"
     )
     rho: float = _option(0.0, _nonnegative, "add rho/2 times the squared norm to both g and h")
     penalty: float | None = _option(

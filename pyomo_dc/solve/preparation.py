@@ -13,6 +13,7 @@ from pyomo_dc.algebra.problem import OBJECTIVE
 from pyomo_dc.backends.choice import SolverChoice
 from pyomo_dc.compile.compiler import CompiledModel, compile_model
 from pyomo_dc.compile.export import describe
+from pyomo_dc.compile.variables import is_a_helper
 from pyomo_dc.dc.declared import ConvexSplits
 from pyomo_dc.dc.maxima import nonconvex_maxima
 from pyomo_dc.dc.smoothing import Smoothing
@@ -40,6 +41,10 @@ class FormulatedModel(CompiledModel):
     """Its `problem` has the rows and variables of the `formulation` too."""
 
     formulation: Formulation
+
+    def users_variable(self, variable: Any) -> Any | None:
+        """One of `variables` as the user's model has it; None for a helper."""
+        return None if is_a_helper(variable) else self.expansion.original(variable)
 
 
 def formulated(model: Any, clock: Clock) -> FormulatedModel:

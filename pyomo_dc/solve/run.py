@@ -46,6 +46,7 @@ def run(model: Any, options: Options, clock: Clock, on_step: Callable[[Step], No
     with Log(options) as log, np.errstate(all="ignore"), tuned_for_solving():
         results = Results(clock, options.max_iter)
         results.listeners.append(log.note)
+        results.remark = log.write
         if on_step is not None:
             results.listeners.append(lambda event: on_step(event.step))
         solve = _Solve(model, options, log, results)
@@ -107,8 +108,9 @@ class _Solve:
         """None if Ipopt's first run leaves nothing to search for."""
         size = compiled.problem.size
         start, nowhere = compiled.start if self._options.warmstart else np.zeros(size), np.zeros(size, bool)
+        given = compiled.has_a_start if self._options.warmstart else None
         if not has_a_first_run(compiled, self._options):
-            return Setup(estimate_scales(compiled.problem, start, meter.clock), nowhere, start)
+            return Setup(estimate_scales(compiled.problem, start, meter.clock), nowhere, start, given=given)
         self._first = first = FirstRun(compiled, start, self._options, meter, self._results)
         began = meter.seconds
         first.run()
@@ -116,7 +118,7 @@ class _Solve:
         if first.is_final:
             return None
         meter.clock.check()
-        return Setup(first.scales, nowhere, start, first_run=first_run)
+        return Setup(first.scales, nowhere, start, first_run=first_run, given=given)
 
     def report(self, limit: Status | None) -> Report:
         report = self._of_the_search(limit)

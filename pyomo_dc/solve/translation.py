@@ -8,7 +8,6 @@ from pyomo.common.collections import ComponentMap
 from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.compile.statements import Statement
-from pyomo_dc.compile.variables import is_a_helper
 from pyomo_dc.compile.verification import levels
 from pyomo_dc.solve.answer import Answer
 from pyomo_dc.solve.attempt import Attempt
@@ -18,7 +17,7 @@ from pyomo_dc.solve.report import Size
 
 
 def values_of(model: FormulatedModel, x: Vector) -> ComponentMap:
-    pairs = ((_variable(model, variable), level) for variable, level in levels(model, x))
+    pairs = ((model.users_variable(variable), level) for variable, level in levels(model, x))
     return ComponentMap((variable, level) for variable, level in pairs if variable is not None)
 
 
@@ -46,7 +45,7 @@ def _sensitivity(
         fixed,
         objective_factor,
         rows=[_constraint(model, statement) for statement in statements],
-        variables=[_variable(model, variable) for variable in model.variables],
+        variables=[model.users_variable(variable) for variable in model.variables],
         unenforced=[row for s in model.switched if (row := _constraint(model, s.statement)) is not None],
         seconds=seconds,
     )
@@ -55,7 +54,9 @@ def _sensitivity(
 def size_of(model: FormulatedModel) -> Size:
     """Fixed variables are data. Rows count once each, however they were formulated."""
     problem = model.formulation.original
-    is_own = np.array([_variable(model, variable) is not None for variable in model.variables], dtype=bool)
+    is_own = np.array(
+        [model.users_variable(variable) is not None for variable in model.variables], dtype=bool
+    )
     is_binary = problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
     is_stated = np.array([row.is_a_constraint for row in model.rows[: len(problem.rows)]], dtype=bool)
     switched = [row.body for row in model.switched if row.statement.is_a_constraint]
@@ -65,10 +66,6 @@ def size_of(model: FormulatedModel) -> Size:
     return Size(
         int(is_own.sum()) - integer, binary, integer - binary, int(is_stated.sum()) + len(switched), nonzeros
     )
-
-
-def _variable(model: FormulatedModel, variable: Any) -> Any | None:
-    return None if is_a_helper(variable) else model.expansion.original(variable)
 
 
 def _constraint(model: FormulatedModel, statement: Statement) -> Any | None:

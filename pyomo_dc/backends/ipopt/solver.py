@@ -38,6 +38,7 @@ _FOR_MANY_SHORT_RUNS = {
 # Start where asked, not in the middle of the box, so as to stay in the same basin.
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
 _ITERATIONS = 300  # few runs converge later
+_LONG_SECONDS, _LONG_ITERATIONS, _STALL_ITERATIONS, _STALL_SHARE = 1.0, 150, 20, 0.25
 _SLOWER = 1.5  # that an iteration may be than the one before
 _LAST_GAINS = 1e-3  # relative, in one iteration
 _WITHIN_REACH = 1e-2  # a run that has once come so near its rows is not given up early
@@ -136,6 +137,8 @@ class ReducedProblem:
         self._gives_up_at, self._yields_at = (
             self._last_look + wait for wait in (request.patience, request.yields_after)
         )
+        self._gives_way, self._whole, self._began = request.gives_way, solver.problem, self._last_look
+        self._excess, self._excesses = math.inf, list[float]()  # the last; and the least by each iteration
         self._functions, self._cost, self._full = solver.functions, request.cost, start.copy()
         self.start, self.lower, self.upper = start[free], box[0][free], box[1][free]
         cuts = request.cuts or Cuts(csr_array((0, len(start))), np.zeros(0), np.zeros(0))
@@ -173,11 +176,23 @@ class ReducedProblem:
         """Asked once an iteration. One that ended after the deadline would cost the run its point."""
         now = time.monotonic()
         iteration, self._last_look = now - self._last_look, now
+        if self._is_stalling(now) and self._gives_way is not None:
+            if self._gives_way(self._whole):
+                return False
+            self._gives_way = None
         if self.best is None:
             return self._seconds_left() > 0 and now < self._gives_up_at
         is_near_its_end = self._lowest_at_last_look - self._lowest <= _LAST_GAINS * abs(self._lowest)
         self._lowest_at_last_look = self._lowest
         return self._seconds_left() > _SLOWER * iteration and (now < self._yields_at or is_near_its_end)
+
+    def _is_stalling(self, now: float) -> bool:
+        """Whether it has been long at work, and its last iterations have not come much nearer to the rows."""
+        self._excesses.append(min([self._excess, *self._excesses[-1:]]))
+        is_long = now - self._began > _LONG_SECONDS and len(self._excesses) > _STALL_ITERATIONS
+        if self._excesses[-1] <= _WITHIN_REACH:
+            return is_long and len(self._excesses) > _LONG_ITERATIONS
+        return is_long and self._excesses[-1] > _STALL_SHARE * self._excesses[-1 - _STALL_ITERATIONS]
 
     def expand(self, x: Vector) -> Vector:
         if not np.array_equal(x, self._full[self.columns]):
@@ -191,7 +206,7 @@ class ReducedProblem:
     def constraints(self, x: Vector) -> Vector:
         values = self._all_values(x)[self.rows]
         values = np.concatenate([values, self._cuts @ self._full]) if self._cuts.shape[0] else values
-        excess = np.maximum(self.row_lower - values, values - self.row_upper).max(initial=0.0)
+        excess = self._excess = np.maximum(self.row_lower - values, values - self.row_upper).max(initial=0.0)
         if excess <= _WITHIN_REACH:
             self._gives_up_at = math.inf
         if excess <= _NEARLY_FEASIBLE and (value := self.objective(x)) < self._lowest:

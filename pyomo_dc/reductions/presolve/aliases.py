@@ -56,11 +56,11 @@ class Aliases(Substitution):
             self.problem = replace(problem, objective=replace(problem.objective, linear=costs))
 
     def forward(self, x: Vector) -> Vector:
-        """A start that only the replaced variable has is handed over."""
+        """A start that only the replaced variable has is handed over. NaN stands for none."""
         x, unset = x.copy(), self.original.rounded(np.zeros(len(x)))
         for j, definition in self.definitions.items():
             ((y, ratio),) = definition.linear.items()
-            if x[y] == unset[y] and x[j] != unset[j]:
+            if math.isnan(x[y]) or (x[y] == unset[y] and x[j] != unset[j] and not math.isnan(x[j])):
                 x[y] = (x[j] - definition.constant) / ratio
         return x
 

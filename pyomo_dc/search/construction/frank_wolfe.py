@@ -4,10 +4,13 @@ Adding σ·Σ x·(1 − x) over the binaries changes nothing at whole points. Wi
 and with σ > 0 it drives them to their ends, so each stage starts in a good basin of the next.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, largest
-from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.algebra.functions import Function
+from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.backends.protocol import EXACT_GAP, Request
 from pyomo_dc.dc.program import STEEPEST
 from pyomo_dc.search.move import Kind, Move, Work
@@ -15,6 +18,8 @@ from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler, integrality_slope
 from pyomo_dc.search.steps.local_solver import LocalSolver
 from pyomo_dc.search.steps.stepper import FAR, Stepper, rounded_up
+
+VertexFor = Callable[[Vector, Vector], Vector | None]  # given costs, and a point to stay near if need be
 
 
 class FrankWolfe(Move):
@@ -31,10 +36,10 @@ class FrankWolfe(Move):
         stepper, problem, sampler, budget = self._stepper, self._problem, self._sampler, self._local.budget
         if (start := self._start()) is None:
             return
-        x, strength = start, sampler.pull(start)
+        x, strength, objective = start, sampler.pull(start), self._local.evaluate.objective
         is_overdue = budget.deadline(budget.slice(tuned.dive_seconds))
         for shift in tuned.shifts[sampler.rng.integers(len(tuned.shifts) // 2 + 1) :]:
-            x = self._descend(x, shift * strength)
+            x = frank_wolfe_steps(problem, objective, self._vertex, x, shift * strength, tuned.lp_steps // 4)
             if is_overdue():
                 break
         if largest(x - problem.rounded(x)) < TOLERANCE:
@@ -49,32 +54,13 @@ class FrankWolfe(Move):
         """A mixture of random vertices, and often of a good point too."""
         sampler, rng, size = self._sampler, self._sampler.rng, self._problem.size
         base = sampler.good_point().x
-        downhill = self._vertex(self._slope(sampler.random_point()) * rng.uniform(0, 2, size), base)
+        slope = _slope(self._local.evaluate.objective, sampler.random_point())
+        downhill = self._vertex(slope * rng.uniform(0, 2, size), base)
         if downhill is None or (anywhere := self._vertex(rng.standard_normal(size), base)) is None:
             return None
         mixture = (downhill + anywhere) / 2
         is_fresh = sampler.pool.best is None or sampler.chance(tuned.chance_of_a_fresh_start)
         return mixture if is_fresh else mixture + (1 - rng.uniform(*tuned.dive_freed)) * (base - mixture)
-
-    def _descend(self, x: Vector, shift: float) -> Vector:
-        """A few steps, as the method zigzags and later ones gain little."""
-        objective, binary = self._local.evaluate.objective, self._problem.binary
-        for _ in range(tuned.lp_steps // 4):
-            pull = shift * integrality_slope(self._problem, x)
-            slope = self._slope(x) + pull
-            if (vertex := self._vertex(slope, x)) is None:
-                break
-            direction = vertex - x
-            descent, here = float(slope @ direction), objective(x)
-            if descent > -EXACT_GAP * (1 + abs(here)):
-                break
-            # The parabola through both ends with the slope at x: exact for a quadratic.
-            rise = objective(vertex) - here + pull @ direction - shift * (direction[binary] ** 2).sum()
-            x = x + direction * _lowest_on_parabola(descent, rise - descent)
-        return x
-
-    def _slope(self, x: Vector) -> Vector:
-        return np.clip(np.nan_to_num(self._local.evaluate.objective.gradient(x)), -STEEPEST, STEEPEST)
 
     def _vertex(self, cost: Vector, near: Vector) -> Vector | None:
         box = self._problem.finite_box(FAR * (1 + largest(near)), near)
@@ -82,6 +68,29 @@ class FrankWolfe(Move):
         if vertex is not None:
             self._stepper.keep_if_first(vertex)
         return vertex
+
+
+def frank_wolfe_steps(
+    problem: Problem, objective: Function, vertex_for: VertexFor, x: Vector, shift: float, steps: int
+) -> Vector:
+    """A few will do, as the method zigzags and later ones gain little."""
+    for _ in range(steps):
+        pull = shift * integrality_slope(problem, x)
+        slope = _slope(objective, x) + pull
+        if (vertex := vertex_for(slope, x)) is None:
+            break
+        direction = vertex - x
+        descent, here = float(slope @ direction), objective(x)
+        if descent > -EXACT_GAP * (1 + abs(here)):
+            break
+        # The parabola through both ends with the slope at x: exact for a quadratic.
+        rise = objective(vertex) - here + pull @ direction - shift * (direction[problem.binary] ** 2).sum()
+        x = x + direction * _lowest_on_parabola(descent, rise - descent)
+    return x
+
+
+def _slope(objective: Function, x: Vector) -> Vector:
+    return np.clip(np.nan_to_num(objective.gradient(x)), -STEEPEST, STEEPEST)
 
 
 def _lowest_on_parabola(slope: float, curvature: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler, integrality_slope
 from pyomo_dc.search.steps.local_solver import NEAR_THE_ROWS, LocalSolver
+from pyomo_dc.structure.blocks import has_blocks
 
 
 class Relaxation(ABC):
@@ -115,9 +117,19 @@ class Interior(Relaxation):
         lps = traits.lp_seconds(4) if traits.problem.rows.nonlinear else super().start_seconds
         return tuned.nlp_start_seconds + traits.loading_seconds + lps
 
+    @cached_property
+    def first_root(self) -> Fractional | None:
+        """From the user's start."""
+        local = self._local
+        end = local.optimum(self._sampler.start, local.problem.box, gives_way=has_blocks, **local.patience())
+        return _with_shortfall(end)
+
     def _root(self, start: Vector, box: Box) -> Fractional | None:
-        hints = self._local.patience() if self._roots == 1 else {}
-        return _with_shortfall(self._local.optimum(start, box, self._noise, **hints))
+        return (
+            self.first_root
+            if self._roots == 1
+            else _with_shortfall(self._local.optimum(start, box, self._noise))
+        )
 
     def node(self, x: Vector, box: Box) -> Fractional | None:
         end = self._local.optimum(x, box, self._noise, is_warm=True, iterations=tuned.brief_iterations)

@@ -3,18 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from contextlib import closing
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.backends.compact import ProblemRequest
 from pyomo_dc.backends.highs import Highs
 from pyomo_dc.backends.protocol import Emphasis, Outcome, Request, Verdict
 from pyomo_dc.dc.envelopes import Envelopes
 from pyomo_dc.reductions.reduction import Solution
-from pyomo_dc.reductions.restriction import Restrictions
 from pyomo_dc.search.neighbourhoods.selections import Region
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler
@@ -64,12 +62,15 @@ class Spatial(Subsolver):
     name = "neighbourhood"
 
     def solve(self, base: Point, region: Region) -> Outcome:
-        if (box := self._narrowed(base, region.box, self._sampler.chance())) is None:
+        box = self._narrowed(base, region.box, self._sampler.chance())
+        if (part := box and self._local.traits.restrictions.within(box, base.x, region.cuts)) is None:
             return Outcome(Verdict.INFEASIBLE)
-        request = replace(self._request(base, box, _EXACT_GAIN), cuts=region.cuts, start=base.x)
-        outcome = self._local.solvers.compact.solve(replace(request, gap=request.gap / 5))
-        is_a_gain = outcome.x is not None and self._local.evaluate(outcome.x).objective < request.cutoff
-        return outcome if is_a_gain else Outcome(outcome.verdict)
+        limits = self._request(base, part.problem.box, _EXACT_GAIN)
+        request = ProblemRequest.of(part.problem, limits.seconds, limits.nodes, limits.gap / 5, limits.cutoff)
+        outcome = self._local.solvers.compact.solve(request)
+        x = None if outcome.x is None else part.backward(Solution(outcome.x)).x
+        is_a_gain = x is not None and self._local.evaluate(x).objective < request.cutoff
+        return Outcome(outcome.verdict, x if is_a_gain else None)
 
 
 class EnvelopeMilp(Subsolver):
@@ -83,7 +84,7 @@ class EnvelopeMilp(Subsolver):
 
     def solve(self, base: Point, region: Region) -> Outcome:
         box = self._narrowed(base, region.box)
-        if (part := box and self._restrictions.within(box, base.x, region.cuts)) is None:
+        if (part := box and self._local.traits.restrictions.within(box, base.x, region.cuts)) is None:
             return Outcome(Verdict.INFEASIBLE)
         relaxed = Envelopes(part.problem, self._local.budget.meter.clock).problem
         with closing(self._local.solvers.new_milp(Highs, relaxed, Emphasis.SPEED)) as milp:
@@ -91,10 +92,6 @@ class EnvelopeMilp(Subsolver):
         if outcome.x is None:
             return outcome
         return Outcome(outcome.verdict, part.backward(Solution(outcome.x[: part.problem.size])).x)
-
-    @cached_property
-    def _restrictions(self) -> Restrictions:
-        return Restrictions(self._problem)
 
 
 class Tangent(Subsolver):

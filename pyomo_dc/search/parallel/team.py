@@ -146,7 +146,7 @@ class Team:
                 losses += 1
                 finished = Round(-1, [], History(failures=[f"a worker was lost ({type(error).__name__})"]))
             if finished is None:
-                task = replace(self._task, seed=(seed := next(self._seeds)))
+                task = self._task.for_a_worker(seed := next(self._seeds))
                 briefing, known = Briefing(task, ledger, clock.elapsed, clock.limit), set()
                 continue
             self._post(points := [event.kept for event in finished.events if event.kept is not None])

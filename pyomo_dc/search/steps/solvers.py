@@ -116,9 +116,10 @@ class Solvers:
 
     @cached_property
     def compact(self) -> Guard:
-        return self._guard(
-            CompactScip, self._structure.problem, self._for_scip(Emphasis.SPEED), self._failures
-        )
+        return self.new_scip_for_problems_like(self._structure.problem)
+
+    def new_scip_for_problems_like(self, problem: Problem) -> Guard:
+        return self._guard(CompactScip, problem, self._for_scip(Emphasis.SPEED), self._failures)
 
     def new_spatial(self) -> Guard:
         """SCIP on `epigraph`, for a proof. Each has a new seed, so that a failure does not repeat."""

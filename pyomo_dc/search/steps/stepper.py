@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Box, Vector, intersection
+from pyomo_dc.algebra.arrays import Box, Mask, Vector, intersection
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.backends.protocol import Outcome, Verdict
@@ -87,10 +87,13 @@ class Stepper:
 
     def round_nearby(self, x: Vector, box: Box) -> Point | None:
         """Complete a step that moves each integer very little. None if that gives no feasible point."""
-        reach = np.where(self._problem.integer, _NEARBY, np.inf)
-        near = intersection(box, (np.ceil(x - reach), np.floor(x + reach)))
+        near = intersection(box, self.box_around(x, self._problem.integer))
         point = self.complete(self.step(x, near, penalty=FIRM_PENALTY).x, x)
         return point if point is not None and point.is_feasible else None
+
+    def box_around(self, x: Vector, integers: Mask) -> Box:
+        reach = np.where(integers, _NEARBY, np.inf)
+        return intersection(self._problem.box, (np.ceil(x - reach), np.floor(x + reach)))
 
     def descend(
         self, start: Vector, steps: int, box: Box | None = None, stages: Iterator[Subproblem] | None = None

@@ -1,0 +1,1 @@
+"""Solving a problem a few blocks at a time."""

@@ -1,0 +1,88 @@
+"""A point that is put together block by block."""
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Indices, Mask, Vector
+from pyomo_dc.search.blocks.solvers import Trial
+from pyomo_dc.search.blocks.workbench import Workbench
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.structure.blocks import BORDER, columns_of
+
+
+class Assembly:
+    """A block that finds no point with its links held may move them, and the blocks that this breaks follow.
+
+    With each failure its penalty and effort grow, and it takes in more of the blocks that set those links.
+    """
+
+    def __init__(self, bench: Workbench, x: Vector) -> None:
+        self._bench, self._blocks, self._merge = bench, bench.blocks, bench.merge
+        self.x, self.is_settled = x.copy(), np.zeros(self._blocks.count, dtype=bool)
+        self.failures = np.zeros(self._blocks.count, dtype=int)
+        self._last_moves = np.zeros(self._blocks.count, dtype=int)  # of links, by their count so far
+        self._width, self.improver = 1.0, bench.best_improver
+
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.failures.max() > tuned.block_failures)
+
+    def settle_what_holds(self) -> None:
+        self.is_settled = ~self._broken_blocks()
+
+    def settle_next(self, waiting: Indices) -> None:
+        """One try on the first of these, or on the first few for as long as a local solver succeeds."""
+        solvers, trial = self._bench.solvers, self.trial(chosen := np.sort(waiting[: int(self._width)]))
+        solvers.find_a_point(trial, len(waiting), len(chosen))
+        if self.improver is not None and trial.point.is_feasible and not trial.is_solved:
+            solvers.run(self.improver, trial)
+        problem = trial.window.problem
+        is_cheap = (
+            solvers.lead_is_local
+            and not (problem.discrete.any() or self.improver)
+            and problem.size < tuned.widest_window
+        )
+        has_a_point = self.take(trial, chosen)
+        self._width = self._width + is_cheap / self._width if has_a_point else max(len(chosen) / 2, 1.0)
+        if len(chosen) == 1 and not has_a_point:
+            self._move_links(chosen)
+
+    def reopen_broken_rows(self) -> None:
+        """With every block settled, rows of the border may still be violated."""
+        self.is_settled &= ~(is_broken := self._broken_blocks())
+        self.failures[is_broken if is_broken.any() else ...] += 1
+
+    def trial(self, chosen: Indices, penalty: float | None = None) -> Trial:
+        return Trial(self._bench.windows.of(chosen, self.x, self.is_settled, penalty))
+
+    def take(self, trial: Trial, chosen: Indices) -> bool:
+        """Whether it has a point for these blocks."""
+        if trial.point.is_feasible:
+            columns = trial.window.columns
+            self.x[columns], self.is_settled[chosen] = trial.point.x[: len(columns)], True
+        return trial.point.is_feasible
+
+    def learn_from(self, other: Vector) -> None:
+        """Take the open blocks that another worker has solved."""
+        blocks = self._blocks
+        merged = self._merge(self.x, other, kept=blocks.users @ self.is_settled > 0)
+        if (is_new := blocks.variables @ (merged != self.x) > 0).any():
+            self.x = merged
+            self.is_settled |= is_new & (blocks.rows @ self._merge.broken_rows(merged) == 0)
+
+    def _move_links(self, block: Indices) -> None:
+        self.failures[block] += 1
+        failures, near = int(self.failures[block].item()), self._blocks.neighbours(block)
+        near = near[self.is_settled[near]]
+        chosen = np.union1d(block, near[np.argsort(-self._last_moves[near])[: failures - 1]])
+        trial = self.trial(chosen, tuned.block_penalty**failures)
+        self._bench.solvers.find_a_point(trial, 1, effort=failures)
+        if self.take(trial, chosen):
+            self._last_moves[chosen] = self._last_moves.max() + 1
+            self.is_settled &= self._blocks.rows @ self._merge.broken_rows(self.x) == 0
+
+    def _broken_blocks(self) -> Mask:
+        blocks, is_broken = self._blocks, self._merge.broken_rows(self.x)
+        is_touched = blocks.rows @ is_broken > 0
+        border = np.flatnonzero(is_broken & (blocks.of_row == BORDER))
+        is_touched[columns_of(blocks.users, columns_of(blocks.pattern, border))] = True
+        return is_touched

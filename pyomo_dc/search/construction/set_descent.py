@@ -1,0 +1,101 @@
+"""The paper's descent where its step is cheap: Maehara, Marumo and Murota's, over a combinatorial set."""
+
+import math
+
+import numpy as np
+
+from pyomo_dc.algebra.arrays import Vector, finite
+from pyomo_dc.algebra.points import gains
+from pyomo_dc.algebra.problem import TOLERANCE
+from pyomo_dc.search.construction.frank_wolfe import frank_wolfe_steps
+from pyomo_dc.search.move import Kind, Move, Work
+from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.sampling import Sampler
+from pyomo_dc.search.steps.completion import Completer
+from pyomo_dc.search.steps.local_solver import LocalSolver
+from pyomo_dc.search.task import SetStep
+from pyomo_dc.structure.definitions import Definitions
+
+_TIES = 1e-6  # of the largest cost: noise that decides between equal ones
+_SECONDS_A_STEP = 5e-4  # for the meter
+
+
+class SetDescent(Move):
+    """Each descent starts from a tangent near the best point. Flows and the like are filled in last."""
+
+    name = "set-descent"
+
+    def __init__(self, step: SetStep, complete: Completer, sampler: Sampler, local: LocalSolver) -> None:
+        self.kind = Kind.STRUCTURE if step.is_the_only_cheap_one else Kind.CONSTRUCTION
+        self._step, self._complete, self._sampler, self._local = step, complete, sampler, local
+        problem, self._objective = local.problem, local.evaluate.objective
+        self._in_the_objective = problem.mask(problem.graph.variables([problem.objective]))
+        self._definitions = Definitions(problem, problem.mask(()))
+        self._x, self._value = sampler.start, math.inf  # the best of this run
+        self._runs = self._failures = 0
+
+    def is_ready(self) -> bool:
+        """Rows outside the set may rule out nearly all of its points."""
+        return self._failures < tuned.set_failures + self._runs / 2
+
+    def is_urgent(self) -> bool:
+        return self.kind is Kind.STRUCTURE and not self._runs
+
+    def run(self) -> Work:
+        budget, best = self._local.budget, self._sampler.pool.best
+        is_overdue = budget.deadline(budget.slice(tuned.walk_seconds) * bool(self._runs))
+        self._x, self._value = (self._x, math.inf) if best is None else (best.x, best.objective)
+        first = self._x
+        self._descend()
+        while not is_overdue():
+            self._descend()
+        self._runs += 1
+        if self._x is not first and (best is None or self._value <= best.objective):
+            self._failures += self._completed(self._x) == math.inf
+        yield
+
+    def _descend(self) -> None:
+        """Full steps where the objective is concave. Elsewhere a growing shift makes it so."""
+        sampler, problem = self._sampler, self._local.problem
+        x, pull = self._vertex(self._shaken_slope(), self._x), sampler.pull(self._x)
+        for shift in tuned.set_shifts:
+            x = frank_wolfe_steps(problem, self._objective, self._vertex, x, shift * pull, tuned.lp_steps)
+            if (np.abs(x - np.round(x))[problem.discrete] % 0.5 < TOLERANCE).all():
+                break
+
+    def _shaken_slope(self) -> Vector:
+        """At a point near the best, so that the costs of related variables change together."""
+        sampler, problem, x = self._sampler, self._local.problem, self._x
+        is_moved = problem.discrete & (sampler.rng.random(len(x)) < sampler.log_uniform(tuned.set_share))
+        near = self._definitions.filled(
+            x + is_moved * sampler.rng.normal(0, sampler.log_uniform(tuned.set_noise), len(x))
+        )
+        slope = self._objective.gradient(near)
+        if not np.isfinite(slope).all():
+            slope = finite(self._objective.gradient(np.clip(near, *problem.box)))
+        return slope + is_moved * sampler.cost_noise(x)
+
+    def _vertex(self, costs: Vector, near: Vector) -> Vector:
+        """The step's point, which is noted. Variables that it leaves open stay as they are."""
+        problem, costs = self._local.problem, self._definitions.pulled_back(costs)
+        self._local.budget.meter.clock.check()
+        self._local.budget.meter.charge(_SECONDS_A_STEP)
+        noise = _TIES * np.abs(costs).max() * self._sampler.rng.random(len(costs))
+        known = ~np.isnan(answer := self._step.cheapest(costs + noise))
+        if not np.array_equal(known, self._definitions.known):
+            self._definitions = Definitions(problem, known)
+        x = self._definitions.filled(np.clip(np.where(known, answer, near), *problem.box))
+        is_valued = self._definitions.is_determined[self._in_the_objective].all()
+        value = self._objective(x) if is_valued else self._completed(x)
+        if not gains(value, self._value, TOLERANCE**2) and value < math.inf:
+            self._x, self._value = x, value
+        return x
+
+    def _completed(self, x: Vector) -> float:
+        """The objective of the point's completion, to which x is set; infinite if it has none."""
+        is_split = self._local.problem.integer & (np.abs(x - np.round(x)) > TOLERANCE)
+        point = self._complete(x, self._definitions.known & ~is_split)
+        if point is None or not point.is_feasible:
+            return math.inf
+        x[:] = point.x
+        return point.objective

@@ -1,0 +1,1 @@
+"""What a problem's rows show of its structure. Analysis only: the moves that use it are in `search/`."""
