@@ -109,8 +109,8 @@ class Parameters:
     roundings: int = 6  # and so many more for each that gains
 
     # Easy sets
-    set_share: Span = (0.01, 1.0)  # of the variables that are shaken
-    set_noise: Span = (0.2, 1.5)
+    set_share: float = 0.1  # of the variables, which at most are shaken
+    set_noise: Span = (0.8, 6.0)
     set_shifts: tuple[float, ...] = (0.0, 0.3, 1.0, 4.0)  # in pulls
     set_failures: int = 3
 

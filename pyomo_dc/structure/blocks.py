@@ -16,10 +16,11 @@ from pyomo_dc.structure.incidence import incidence, objective_terms
 
 BORDER = -1  # the block of a variable or a row that links several
 
-_FEWEST_VARIABLES, _FEWEST_LINKED_BLOCKS = 60, 4
+_FEWEST_VARIABLES, _FEWEST_LINKED_BLOCKS = 60, 8
 _WIDEST_BORDER = 0.07  # of the variables
 _DENSE, _SPARSE = 1 / 16, 5  # entries: over all pairs of variables, and for each variable
 _SMALLEST, _FARTHEST = 6, 4  # variables of a block; the factor on its size up to which coarser ones count
+_LARGEST = 0.6  # of the variables, in one block
 _MANY_USERS = 10
 _MOST_ENTRIES = 50  # for each variable
 _CLEANER = 2.0  # coarser blocks win if each has so many times fewer links
@@ -111,7 +112,19 @@ def find_blocks(problem: Problem, clock: Clock = UNLIMITED) -> Blocks | None:
         blocks = _best_level(csr_array(pattern.multiply(~is_shared) > 0, dtype=float), size, clock) or blocks
         blocks = Blocks(pattern, _tidied(pattern, blocks.of_variable, blocks.is_coupling))
     pattern = pattern[: len(problem.rows)]
-    return Blocks(pattern, _in_order(pattern, _with_pairs_linked(Blocks(pattern, blocks.of_variable))))
+    blocks = Blocks(pattern, _in_order(pattern, _with_pairs_linked(Blocks(pattern, blocks.of_variable))))
+    return blocks if _are_clear(blocks, size) else None
+
+
+def _are_clear(blocks: Blocks, size: int) -> bool:
+    """Any sparse problem has clusters. Parts, scenarios and periods have links that join few or most of them."""
+    if np.bincount(blocks.of_variable - BORDER)[1:].max(initial=0) > _LARGEST * size or blocks.count < 2:
+        return False
+    if not blocks.border_size:
+        return True
+    most_users = np.diff(blocks.users.indptr).max()
+    is_a_web = _MANY_USERS < most_users <= blocks.count / 2 or blocks.is_coupling.sum() > blocks.count
+    return blocks.count >= _FEWEST_LINKED_BLOCKS and not is_a_web
 
 
 def has_blocks(problem: Problem) -> bool:

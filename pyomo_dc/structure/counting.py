@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -72,21 +72,30 @@ class Assignments:
         table = np.full((self.agent_of.max() + 1, self.task_of.max() + 1), barred)
         table[self.agent_of, self.task_of] = costs
         is_chosen = np.zeros(table.shape)
-        is_chosen[linear_sum_assignment(table)] = 1.0
+        is_chosen[scipy.optimize.linear_sum_assignment(table)] = 1.0  # loaded on first use
         return is_chosen[self.agent_of, self.task_of]
 
     def __str__(self) -> str:
         return f"an assignment of {self.agent_of.max() + 1} to {self.task_of.max() + 1}"
 
 
+def counts_or_defines(problem: Problem, counts: Counts) -> Mask:
+    """Whether each row is a count, or gives a variable its value: as a linear equality, or as its only row."""
+    rows, is_other = problem.rows, ~problem.zero_or_one
+    entries = abs(rows.matrix)
+    is_alone = is_other & (np.bincount(entries.indices, minlength=problem.size) == 1)
+    is_alone &= problem.mask({*problem.objective.linear})
+    found = ((rows.lower == rows.upper) & ~rows.is_nonlinear & (entries @ is_other > 0)) | (
+        entries @ is_alone > 0
+    )
+    found[counts.rows] = True
+    return found
+
+
 def find_counted_set(problem: Problem, counts: Counts) -> Choices | Assignments | None:
     """None unless every other row on these binaries only gives some other variable its value."""
-    binaries, rows = np.flatnonzero(problem.zero_or_one), problem.rows
-    if not len(counts.rows) or (problem.discrete & ~problem.zero_or_one)[rows.terms.variables].any():
-        return None
-    defines = (rows.lower == rows.upper) & ~rows.is_nonlinear & (abs(rows.matrix) @ ~problem.zero_or_one > 0)
-    defines[counts.rows] = True
-    if not defines.all():
+    binaries = np.flatnonzero(problem.zero_or_one)
+    if not counts_or_defines(problem, counts).all():
         return None
     groups = csr_array(counts.members[:, binaries].T)
     if (memberships := np.diff(groups.indptr)).max() == 1:

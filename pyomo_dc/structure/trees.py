@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from pyomo_dc.algebra.arrays import Indices, Mask, Vector, entry_rows, sum_by
 from pyomo_dc.algebra.problem import Problem
-from pyomo_dc.structure.counting import Counts
+from pyomo_dc.structure.counting import Counts, counts_or_defines
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +39,23 @@ class SpanningTrees:
 
 
 def find_spanning_trees(problem: Problem, counts: Counts) -> SpanningTrees | None:
-    """Binaries open the arcs of a flow network, and the rows allow one fewer than it has nodes."""
-    rows, is_binary = problem.rows.linear_only(), problem.zero_or_one
+    """Binaries open the arcs of a flow network, and the rows allow one fewer than it has nodes.
+
+    None if there are other rows, which most trees would break.
+    """
+    rows, is_binary = problem.rows, problem.zero_or_one
     entries = csr_array(rows.matrix != 0, dtype=float)
     binaries, others = entries @ is_binary, entries @ ~is_binary
-    is_a_capacity = (
-        (binaries >= 1) & (binaries <= 2) & (others >= 1) & (others <= 2) & (rows.lower < rows.upper)
-    )
+    is_short = ~rows.is_nonlinear & (binaries >= 1) & (binaries + others <= 4)
+    is_a_capacity = is_short & (binaries <= 2) & (others >= 1) & (rows.lower < rows.upper)
     capacities = entries[np.flatnonzero(is_a_capacity)]
     opens = csr_array(capacities.T @ capacities.multiply(is_binary)).multiply(~is_binary[:, None]).tocsr()
     opens.eliminate_zeros()
     is_a_flow = np.diff(opens.indptr) > 0
-    balances = entries[np.flatnonzero((binaries == 0) & (entries @ is_a_flow > 0))]
+    is_a_balance = ~rows.is_nonlinear & (binaries == 0) & (entries @ is_a_flow > 0)
+    if not (is_short | is_a_balance | counts_or_defines(problem, counts)).all():
+        return None
+    balances = entries[np.flatnonzero(is_a_balance)]
     if not balances.nnz or np.bincount(balances.indices).max() > 2:
         return None
     ends = csr_array(balances[_of_one_commodity(balances, opens)].T)

@@ -20,6 +20,7 @@ class Sweep(Move):
     def __init__(self, bench: Workbench, is_for_a_worker: bool) -> None:
         self._bench, self._blocks, self._rng = bench, bench.blocks, bench.sampler.rng
         self._is_for_a_worker, self._runs, self._sample_size = is_for_a_worker, 0, 1
+        self.start_seconds = tuned.block_seconds
         self._assembly: Assembly | None = None  # of the run that is under way
 
     def is_ready(self) -> bool:

@@ -32,11 +32,11 @@ class SetDescent(Move):
         self._in_the_objective = problem.mask(problem.graph.variables([problem.objective]))
         self._definitions = Definitions(problem, problem.mask(()))
         self._x, self._value = sampler.start, math.inf  # the best of this run
-        self._runs = self._failures = 0
+        self._runs = self._points = self._failures = 0
 
     def is_ready(self) -> bool:
         """Rows outside the set may rule out nearly all of its points."""
-        return self._failures < tuned.set_failures + self._runs / 2
+        return self._failures < tuned.set_failures * (1 + self._points)
 
     def is_urgent(self) -> bool:
         return self.kind is Kind.STRUCTURE and not self._runs
@@ -47,11 +47,11 @@ class SetDescent(Move):
         self._x, self._value = (self._x, math.inf) if best is None else (best.x, best.objective)
         first = self._x
         self._descend()
-        while not is_overdue():
+        while self.is_ready() and not is_overdue():
             self._descend()
         self._runs += 1
         if self._x is not first and (best is None or self._value <= best.objective):
-            self._failures += self._completed(self._x) == math.inf
+            self._completed(self._x)
         yield
 
     def _descend(self) -> None:
@@ -66,10 +66,11 @@ class SetDescent(Move):
     def _shaken_slope(self) -> Vector:
         """At a point near the best, so that the costs of related variables change together."""
         sampler, problem, x = self._sampler, self._local.problem, self._x
-        is_moved = problem.discrete & (sampler.rng.random(len(x)) < sampler.log_uniform(tuned.set_share))
-        near = self._definitions.filled(
-            x + is_moved * sampler.rng.normal(0, sampler.log_uniform(tuned.set_noise), len(x))
-        )
+        members = np.flatnonzero(self._definitions.known & problem.free)
+        count = sampler.log_uniform((1, 2 + tuned.set_share * len(members)))
+        is_moved = problem.mask(sampler.rng.permutation(members)[: round(count)])
+        noise = sampler.rng.normal(0, sampler.log_uniform(tuned.set_noise), len(x))
+        near = self._definitions.filled(x + is_moved * noise)
         slope = self._objective.gradient(near)
         if not np.isfinite(slope).all():
             slope = finite(self._objective.gradient(np.clip(near, *problem.box)))
@@ -96,6 +97,8 @@ class SetDescent(Move):
         is_split = self._local.problem.integer & (np.abs(x - np.round(x)) > TOLERANCE)
         point = self._complete(x, self._definitions.known & ~is_split)
         if point is None or not point.is_feasible:
+            self._failures += 1
             return math.inf
+        self._points += 1
         x[:] = point.x
         return point.objective

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from pyomo_dc.algebra.arrays import Indices, Mask, Vector, finite
 from pyomo_dc.algebra.forms import Forms
@@ -66,6 +66,11 @@ class Shortlist:
             x = self._by_slsqp(x.copy(), free)
         values = self._functions(x)
         return Fit(values[-1] if np.isfinite(values[-1]) and self._holds(values, ...) else np.inf, x)
+
+    def excesses(self, x: Vector) -> Vector:
+        """How far each row is above its sides, or below them."""
+        values = finite(self._functions(x)[: self._sides.shape[1]])
+        return values - np.clip(values, *self._sides)
 
     def multipliers(self, x: Vector) -> Vector:
         """Of the rows, by least squares over the variables off their bounds; and last a one."""
@@ -144,12 +149,12 @@ class Shortlist:
                 "jac": lambda z: sign * slopes(z)[rows],
             }
 
-        end = minimize(
+        end = scipy.optimize.minimize(  # loaded on first use
             lambda z: values(z)[-1] / size,
             np.clip(x[free], *self._box[:, free]),
             jac=lambda z: slopes(z)[-1] / size,
             method="SLSQP",
-            bounds=Bounds(*self._box[:, free]),
+            bounds=scipy.optimize.Bounds(*self._box[:, free]),
             constraints=[
                 constraint("eq", lower == upper, lower, 1.0),
                 constraint("ineq", lower < upper, lower, 1.0),

@@ -14,7 +14,7 @@ from pyomo_dc.search.steps.local_solver import LocalSolver
 from pyomo_dc.search.supports.shortlist import Fit, Shortlist
 from pyomo_dc.structure.few_of_many import FewOfMany
 
-_LEAST_GAIN = 1e-8
+_LEAST_GAIN, _OVERRIDING = 1e-8, 1e9
 _SECONDS_A_TRY, _SECONDS_A_REFIT = 5e-5, 2e-3  # for the meter
 
 
@@ -36,11 +36,9 @@ class PricedSwaps(Move):
 
     def run(self) -> Work:
         budget, best, self._runs = self._local.budget, self._sampler.pool.best, self._runs + 1
-        x, at = self._first_guess() if best is None else (best.x, best.x)
-        shortlist = Shortlist(self._few, self._shortlisted(x, at), self._local.traits.restrictions, x)
-        best_fit = fit = shortlist.refitted(shortlist.start)
-        if best is None:
-            self._record(shortlist, fit)
+        shortlist, fit = self._first_fit() if best is None else self._fit_at(best.x, best.x)
+        if (best_fit := fit).value == np.inf:
+            return
         curvatures, is_overdue = (
             shortlist.curvatures(fit.x),
             budget.deadline(budget.allowance(tuned.turn_seconds)),
@@ -54,6 +52,20 @@ class PricedSwaps(Move):
             if is_overdue():
                 break
             fit = self._kicked(shortlist, best_fit)
+
+    def _fit_at(self, x: Vector, priced_at: Vector) -> tuple[Shortlist, Fit]:
+        shortlist = Shortlist(self._few, self._shortlisted(x, priced_at), self._local.traits.restrictions, x)
+        return shortlist, shortlist.refitted(shortlist.start)
+
+    def _first_fit(self) -> tuple[Shortlist, Fit]:
+        """If the best for the objective break a row, such as a cap on the risk, that row chooses instead."""
+        shortlist, fit = self._fit_at(*self._first_guess())
+        if fit.value == np.inf:
+            self._multipliers = _OVERRIDING * shortlist.excesses(fit.x)
+            shortlist, fit = self._fit_at(*self._first_guess())
+            self._multipliers[:] = 0.0
+        self._record(shortlist, fit)
+        return shortlist, fit
 
     def _first_guess(self) -> tuple[Vector, Vector]:
         """The members with the best slopes at an even mixture of all; and that mixture."""
