@@ -6,12 +6,16 @@ Its argument is the folder for the pictures: `python examples/pictures.py docs/i
 import sys
 from pathlib import Path
 
+import cable_network
 import circle_packing
 import clustering
 import facility_location
 import numpy as np
 import robust_regression
 import spanning_tree
+import tank_control
+import treatment_plant
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -64,6 +68,36 @@ def draw_fits(axes, m):
     axes.set_title("A line through data with outliers")
 
 
+def draw_cables(axes, m):
+    axes.add_collection(
+        LineCollection([m.xy[list(r)] for r in m.routes if m.laid[r].value], color=BLUE, lw=0.8)
+    )
+    junctions = [u for u in m.houses if m.lines[u].value > 3.5]
+    axes.scatter(*m.xy[junctions].T, s=14, color=ORANGE, zorder=2)
+    axes.set_title(f"{len(m.houses)} houses, cost {m.cost():,.0f}")
+
+
+def draw_levels(axes, m):
+    hours = m.hours_a_step * np.array(m.steps)
+    inflow = [sum(rate * m.pump[t, s].value for s, rate in tank_control.INFLOW.items()) for t in m.steps]
+    axes.fill_between(hours, np.array(inflow) / 3, step="pre", color=GREY, linewidth=0, label="pump")
+    axes.plot(hours, list(m.target.values()), color=ORANGE, linestyle="--", label="target")
+    axes.plot(hours, [m.lower[t].value for t in m.steps], color=BLUE, label="level")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    axes.set(aspect="auto", ylim=(0, None), title=f"{tank_control.HOURS} hours in {len(m.steps)} steps")
+
+
+def draw_loads(axes, m):
+    built = [u for u in m.units if m.built[u].value]
+    loads = np.array([[day.load_of[u]() for u in built] for day in m.day.values()])
+    loads, bottom = loads[loads.sum(axis=1).argsort()], 0
+    for u, load, colour in zip(built, loads.T, (BLUE, ORANGE, GREY, "black"), strict=False):
+        axes.bar(range(len(load)), load, bottom=bottom, color=colour, label=f"unit {u}")
+        bottom = bottom + load
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
+    axes.set(aspect="auto", title=f"Tons treated on each of {len(m.day)} days")
+
+
 def main(folder=".", time_limit=3):
     drawings = {
         facility_location: draw_depots,
@@ -71,6 +105,9 @@ def main(folder=".", time_limit=3):
         circle_packing: draw_circles,
         clustering: draw_clusters,
         robust_regression: draw_fits,
+        cable_network: draw_cables,
+        tank_control: draw_levels,
+        treatment_plant: draw_loads,
     }
     for example, draw in drawings.items():
         figure = Figure(figsize=(4.2, 4.4), layout="constrained")

@@ -16,7 +16,7 @@ RENT, ENERGY = [10, 16, 22, 30], [0.2, 0.4, 0.8, 1.3]
 FEE, LIMIT = 1.0, 170  # on the dirt that is discharged
 
 
-def build(days=60, seed=0):
+def build(days=40, seed=0):
     m = pyo.ConcreteModel("treatment plant")
     m.streams, m.units = pyo.RangeSet(0, 2), pyo.RangeSet(0, 3)
     m.built, m.capacity = pyo.Var(m.units, domain=pyo.Binary), pyo.Var(m.units, bounds=(0, 100))
@@ -47,7 +47,7 @@ def build(days=60, seed=0):
     return m
 
 
-def main(time_limit=10, **size):
+def main(time_limit=5, **size):
     m = build(**size)
     results = pyo.SolverFactory("scmip").solve(m, time_limit=time_limit)
     if results.solver.status != pyo.SolverStatus.ok:

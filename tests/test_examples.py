@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 from scipy.optimize import minimize_scalar
 
@@ -113,6 +114,45 @@ def test_each_step_on_the_spanning_tree_is_kruskals(example, seed):
     assert scores == sorted(scores)
 
 
+def test_the_cable_network_matches_enumeration(example, capsys):
+    m = example("cable_network").main(1, houses=7)
+    trees = (edges for edges in itertools.combinations(m.routes, 6) if len(kruskal(7, edges)) == 6)
+    costs = [sum(math.dist(*m.xy[[*e]]) for e in t) + 6 * np.sqrt(degrees(7, t)).sum() for t in trees]
+    assert m.cost() == pytest.approx(min(costs))
+    assert f"Cost {min(costs):.1f}" in capsys.readouterr().out
+
+
+def test_tank_control_matches_enumeration(example, capsys):
+    module, steps = example("tank_control"), 6
+    m, hours = module.main(UNTIL_PROVED, steps=steps), 20 / steps
+    settings = grid(*[range(3)] * steps)
+    upper, lower, cost = 2.0, 2.0, 0.05 * (settings == 2).sum(axis=1)
+
+    def drained(level):
+        """The root of after + hours·√after = level."""
+        return (np.sqrt(hours**2 / 4 + level) - hours / 2) ** 2
+
+    for t, inflow in enumerate(np.array([*module.INFLOW.values()])[settings].T, 1):
+        upper = drained(upper + hours * inflow)
+        lower = drained(lower + hours * np.sqrt(upper))
+        is_within = (np.minimum(upper, lower) >= 0.1) & (np.maximum(upper, lower) <= 6)
+        cost = cost + np.where(is_within, (lower - m.target[t]) ** 2, np.inf)
+    assert m.cost() == pytest.approx(hours * cost.min(), rel=GAP)
+    assert capsys.readouterr().out.count("The pump is") == 3
+
+
+def test_the_treatment_plant_is_between_scips_bounds(example, capsys, tmp_path):
+    m = example("treatment_plant").main(6, days=1)
+    m.write(path := str(tmp_path / "plant.nl"))
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(path)
+    scip.setParam("limits/nodes", 300)
+    scip.optimize()
+    assert scip.getDualbound() <= m.cost() <= scip.getObjVal() * (1 + GAP)
+    assert capsys.readouterr().out.count("Build unit") == values(m.built).sum() > 0
+
+
 def test_clustering_matches_enumeration(example, capsys):
     m = example("clustering").main(0.3, points=8, centres=3)
     members = np.eye(3)[grid(*[range(3)] * 8)]  # by assignment, point and centre
@@ -193,6 +233,7 @@ def test_the_pictures_are_those_that_the_manual_shows(example, monkeypatch, tmp_
     pytest.importorskip("matplotlib")
     sizes = {"facility_location": (3, 8), "spanning_tree": (6, 2), "circle_packing": (2,)}
     sizes |= {"clustering": (4, 1), "robust_regression": (4, 1, 1)}
+    sizes |= {"cable_network": (6,), "tank_control": (4,), "treatment_plant": (1,)}
     for name, size in sizes.items():
         small = example(name).build(*size)
         monkeypatch.setattr(example(name), "build", lambda small=small: small)

@@ -65,13 +65,15 @@ def test_only_the_proof_makes_claims():
 
 
 def test_the_scheduler_knows_no_move():
-    families = r"import .*catalogue|search\.(catalogue|construction|local|neighbourhoods|piecewise)"
+    families = (
+        r"import .*catalogue|search\.(blocks|catalogue|construction|local|neighbourhoods|piecewise|supports)"
+    )
     assert {"scheduler.py", "ledger.py", "results.py"}.isdisjoint(sources(families, outside=set()))
 
 
 def test_only_the_catalogue_hands_parts_to_moves():
     users = sources(r"search\.parts import", outside={"solve", "parallel"})
-    assert sorted(users) == ["catalogue.py", "stationarity.py", "strategies.py", "tree.py"]
+    assert sorted(users) == ["catalogue.py", "stationarity.py", "strategies.py", "subsearch.py", "tree.py"]
 
 
 def test_every_folder_has_its_tests():

@@ -25,7 +25,7 @@ _FILE_FLAGS = {
 }
 _WITH_VALUE = (*_FILE_FLAGS, "function", "include")
 
-_ONLY_FOR_PYTHON = ("executor", "load_solutions", "keepfiles", "symbolic_solver_labels")
+_ONLY_FOR_PYTHON = ("executor", "step", "load_solutions", "keepfiles", "symbolic_solver_labels")
 
 _USAGE = """\
 scmip MODEL [DATA] [key=value ...] [--name=value ...] [flags]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Mask
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.functions import Functions
@@ -25,6 +25,16 @@ class Substitution(Reduction):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.definitions: dict[int, Form] = {}  # each may use those after it
+
+    def forward(self, x: Vector) -> Vector:
+        """A start that only an alias has is handed over to the variable that stays. NaN stands for none."""
+        x, unset = x.copy(), self.original.rounded(np.zeros(len(x)))
+        for j, definition in self.definitions.items():
+            if definition.size == len(definition.linear) == 1 and not math.isnan(x[j]):
+                ((y, ratio),) = definition.linear.items()
+                if math.isnan(x[y]) or (x[y] == unset[y] and x[j] != unset[j]):
+                    x[y] = (x[j] - definition.constant) / ratio
+        return x
 
     def backward(self, solution: Solution) -> Solution:
         x, removed = solution.x.copy(), list(self.definitions)

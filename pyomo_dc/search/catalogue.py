@@ -90,7 +90,7 @@ def _on_structure(parts: Parts) -> Iterator[Move]:
         bench = Workbench(
             blocks, WindowSolvers(subsearch, parts.solvers, parts.budget.meter, _may_use_scip(parts)), *given
         )
-        yield from (Sweep(bench, task.is_for_a_worker), Improvement(bench))
+        yield from (Sweep(bench, task), Improvement(bench))
         if (blocks.is_link & parts.problem.continuous).any() or blocks.is_coupling.any():
             yield Links(bench, parts.finisher)
         if (blocks.is_first_stage & parts.problem.discrete).any() and parts.problem.continuous.any():
@@ -169,7 +169,9 @@ def _relax_and_round(parts: Parts, interior: Interior) -> Move:
     is_first = chain is not None if blocks is None else not blocks.is_first_stage.any()
     if chain is not None:
         parts.results.remark(f"structure: {chain}")
-    return RelaxAndRound(interior, chain, is_first, parts.sampler, parts.local)
+    return RelaxAndRound(
+        interior, chain, is_first and not parts.task.is_for_a_worker, parts.sampler, parts.local
+    )
 
 
 def _relaxations(parts: Parts) -> Iterator[Relaxation]:

@@ -147,10 +147,11 @@ class Parameters:
     block_failures: int = 6
     sample_seconds: float = 0.06  # times the root of its blocks times all blocks
     sample_seconds_a_block: float = 0.03  # of all blocks, after which it stops growing
-    halo: float = 0.5  # of a window's variables
-    share_of_a_sweep: float = 0.7  # of the time that is left, at most
+    halo: float = 0.5  # of a block's variables
+    share_of_a_sweep: float = 0.8  # of the time that is left, at most
     share_of_samples: float = 0.2  # and of the time that is left
     bulk_for_blocks: float = 2.5
+    window_widths: tuple[int, ...] = (1, 2, 4)  # in blocks
     many_blocks: int = 16
     widest_window: int = 250  # variables
     sample_growth: float = 2.2

@@ -8,13 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_dc.algebra.arrays import Vector
+from pyomo_dc.algebra.arrays import Mask, Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.proof.evidence import Improved, Listener
 from pyomo_dc.reductions.reduction import Reduction, Solution
 from pyomo_dc.runtime.clock import Clock
 from pyomo_dc.search.history import History, Step
 from pyomo_dc.search.pool import Pool
+
+
+class Draft(NamedTuple):
+    """A point that is being built block by block, and which blocks it has so far."""
+
+    x: Vector
+    is_settled: Mask
 
 
 @dataclass(eq=False)
@@ -25,6 +32,7 @@ class Frame:
     objective_factor: float  # the problem's objective over the model's
     units: Vector | float = 1.0  # of its variables, in the model's
     proof: Listener = field(default_factory=Listener)
+    drafts: dict[int, Draft] = field(default_factory=dict)  # the latest of each search, by its seed
 
     @cached_property
     def pool(self) -> Pool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_dc.algebra.form import Form
-from pyomo_dc.algebra.problem import ADDED, OBJECTIVE
+from pyomo_dc.algebra.problem import ADDED, OBJECTIVE, Problem
 from pyomo_dc.compile.compiler import CompiledModel
 from pyomo_dc.compile.export import describe
 from pyomo_dc.dc.structure import Structure
@@ -19,6 +19,11 @@ from pyomo_dc.reductions.scales import estimate_scales
 from pyomo_dc.reductions.unused import EmptyRows
 from pyomo_dc.runtime.clock import UNLIMITED
 from pyomo_dc.solve.preparation import formulated, reformulate, warn_of_rejected_splits
+from pyomo_dc.structure.blocks import find_blocks
+from pyomo_dc.structure.chains import find_chain
+from pyomo_dc.structure.easy_sets import find_easy_set
+from pyomo_dc.structure.few_of_many import find_few_of_many
+from pyomo_dc.structure.trees import SpanningTrees
 
 _ROWS_NAMED, _VARIABLES_NAMED = 10, 3
 
@@ -49,7 +54,7 @@ def summary(compiled: CompiledModel, chain: Chain, structure: Structure) -> Iter
 
 
 def analyze(model: Any) -> str:
-    """The summary, the objective's parts and the names of the nonconvex rows."""
+    """The summary, the structure, the objective's parts and the names of the nonconvex rows."""
     compiled = formulated(model, UNLIMITED)
     with np.errstate(all="ignore"):
         scales = estimate_scales(compiled.problem, compiled.start)
@@ -59,6 +64,7 @@ def analyze(model: Any) -> str:
     warn_of_rejected_splits(compiled, chain)
     structure = Structure(chain.problem)
     lines = list(summary(compiled, chain, structure))
+    lines += [f"structure: {finding}" for finding in _findings(compiled, structure.problem) if finding]
     split = structure.full_split(OBJECTIVE, structure.problem.objective)
     lines += ["", ("the objective" if compiled.sign > 0 else "minus the objective") + " is g - h + rest:"]
     for name, part in (("g", split.g), ("h", split.h), ("rest", split.rest)):
@@ -75,6 +81,14 @@ def analyze(model: Any) -> str:
     if compiled.contradiction:
         lines += ["", f"infeasible: {compiled.contradiction}"]
     return "\n".join(lines)
+
+
+def _findings(compiled: CompiledModel, problem: Problem) -> Iterator[object]:
+    """As in a solve's log, whose sizes are those after the presolve."""
+    yield find_chain(problem) if problem.discrete.any() and problem.continuous.any() else None
+    yield find_few_of_many(problem)
+    yield (easy_set := find_easy_set(compiled.problem))
+    yield None if isinstance(easy_set, SpanningTrees) else find_blocks(problem)
 
 
 def _tally(forms: list[Form], structure: Structure) -> str:

@@ -17,7 +17,7 @@ from pyomo_dc.structure.incidence import incidence, objective_terms
 BORDER = -1  # the block of a variable or a row that links several
 
 _FEWEST_VARIABLES, _FEWEST_LINKED_BLOCKS = 60, 8
-_WIDEST_BORDER = 0.07  # of the variables
+_WIDEST_BORDER, _FEW_LINKS = 0.07, 1.5  # of the variables; or else for each block
 _DENSE, _SPARSE = 1 / 16, 5  # entries: over all pairs of variables, and for each variable
 _SMALLEST, _FARTHEST = 6, 4  # variables of a block; the factor on its size up to which coarser ones count
 _LARGEST = 0.6  # of the variables, in one block
@@ -117,7 +117,7 @@ def find_blocks(problem: Problem, clock: Clock = UNLIMITED) -> Blocks | None:
 
 
 def _are_clear(blocks: Blocks, size: int) -> bool:
-    """Any sparse problem has clusters. Parts, scenarios and periods have links that join few or most of them."""
+    """Any sparse problem has clusters. Scenarios and periods have links that join most of them, or few."""
     if np.bincount(blocks.of_variable - BORDER)[1:].max(initial=0) > _LARGEST * size or blocks.count < 2:
         return False
     if not blocks.border_size:
@@ -170,7 +170,8 @@ def _best_level(pattern: csr_array, size: int, clock: Clock) -> Blocks | None:
         if np.median(np.bincount(blocks.of_variable - BORDER)[1:]) < _SMALLEST and blocks.border_size:
             continue
         links = blocks.border_size / (blocks.count - 1)
-        if blocks.border_size <= _WIDEST_BORDER * size and _CLEANER * links < fewest:
+        is_narrow = blocks.border_size <= _WIDEST_BORDER * size or links < _FEW_LINKS
+        if is_narrow and _CLEANER * links < fewest:
             best, fewest = blocks, links
     return best
 

@@ -80,7 +80,7 @@ class Assignments:
 
 
 def counts_or_defines(problem: Problem, counts: Counts) -> Mask:
-    """Whether each row is a count, or gives a variable its value: as a linear equality, or as its only row."""
+    """Whether each row is a count, or gives a variable its value: as a linear equality or its only row."""
     rows, is_other = problem.rows, ~problem.zero_or_one
     entries = abs(rows.matrix)
     is_alone = is_other & (np.bincount(entries.indices, minlength=problem.size) == 1)

@@ -1,6 +1,7 @@
 """Large neighbourhood search: its compact problems, and each neighbourhood on its own."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,9 +11,11 @@ from support import hard_model, solve, violation
 
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import Cuts
-from pyomo_dc.backends.compact import CompactScip
-from pyomo_dc.backends.protocol import Request, Settings, Verdict
+from pyomo_dc.backends.compact import CompactScip, ProblemRequest
+from pyomo_dc.backends.protocol import Settings, Verdict
 from pyomo_dc.compile.compiler import compile_model
+from pyomo_dc.reductions.reduction import Solution
+from pyomo_dc.reductions.restriction import Restrictions
 from pyomo_dc.search import strategies
 from pyomo_dc.search.neighbourhoods.lns import Size
 from pyomo_dc.search.parameters import tuned
@@ -29,8 +32,10 @@ def couplings():
     points = [np.array([*free, 1, 1, 1, 1.0]) for free in itertools.product([0, 1], repeat=8)]
     scip = CompactScip(problem, Settings())
 
-    def solved(**hints):
-        return scip.solve(Request(np.zeros(12), points[0], points[-1], start=points[0], **hints))
+    def solved(cuts=None, cutoff=np.inf):
+        part = Restrictions(problem).within((points[0], points[-1]), points[0], cuts)
+        outcome = scip.solve(ProblemRequest.of(part.problem, np.inf, None, 0.0, cutoff))
+        return outcome if outcome.x is None else replace(outcome, x=part.backward(Solution(outcome.x)).x)
 
     yield solved, points, evaluate.objective
     scip.close()

@@ -106,7 +106,7 @@ def test_a_worker_takes_a_near_miss_and_reports_its_first_point_at_once(monkeypa
     problem = compile_model(m).problem
     task = Task(problem, problem.lower, disabled_moves=frozenset(NAMES) - {"repair"})  # it needs a miss
     briefing, miss = worker.Briefing(task, Ledger(), 0.0, NEVER), Evaluator(problem)(problem.upper / 4)
-    events = worker.search_for_a_round("key", "", [miss], briefing).events
+    events = worker.search_for_a_round("key", "", [miss], {}, briefing).events
     worker.forget("key", "")
     assert events[0].step.kind == "repair" and events[0].kept.beats(miss)
 

@@ -55,15 +55,6 @@ class Aliases(Substitution):
             costs = {j: c for j, c in problem.objective.linear.items() if abs(c) > ROUNDING * gross_costs[j]}
             self.problem = replace(problem, objective=replace(problem.objective, linear=costs))
 
-    def forward(self, x: Vector) -> Vector:
-        """A start that only the replaced variable has is handed over. NaN stands for none."""
-        x, unset = x.copy(), self.original.rounded(np.zeros(len(x)))
-        for j, definition in self.definitions.items():
-            ((y, ratio),) = definition.linear.items()
-            if math.isnan(x[y]) or (x[y] == unset[y] and x[j] != unset[j] and not math.isnan(x[j])):
-                x[y] = (x[j] - definition.constant) / ratio
-        return x
-
     def _suits(self, x: int, definition: Form, is_nonlinear: bool) -> bool:
         ((y, ratio),), shift, integer = definition.linear.items(), definition.constant, self.original.integer
         if integer[x] and not (integer[y] and ratio.is_integer() and shift.is_integer()):

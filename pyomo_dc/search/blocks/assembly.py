@@ -3,9 +3,11 @@
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Indices, Mask, Vector
+from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.search.blocks.solvers import Trial
 from pyomo_dc.search.blocks.workbench import Workbench
 from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.results import Draft
 from pyomo_dc.structure.blocks import BORDER, columns_of
 
 
@@ -16,7 +18,7 @@ class Assembly:
     """
 
     def __init__(self, bench: Workbench, x: Vector) -> None:
-        self._bench, self._blocks, self._merge = bench, bench.blocks, bench.merge
+        self._bench, self._blocks = bench, bench.blocks
         self.x, self.is_settled = x.copy(), np.zeros(self._blocks.count, dtype=bool)
         self.failures = np.zeros(self._blocks.count, dtype=int)
         self._last_moves = np.zeros(self._blocks.count, dtype=int)  # of links, by their count so far
@@ -61,13 +63,13 @@ class Assembly:
             self.x[columns], self.is_settled[chosen] = trial.point.x[: len(columns)], True
         return trial.point.is_feasible
 
-    def learn_from(self, other: Vector) -> None:
-        """Take the open blocks that another worker has solved."""
+    def learn_from(self, draft: Draft) -> None:
+        """Take the open blocks that another worker has solved, where they fit the links that are held."""
         blocks = self._blocks
-        merged = self._merge(self.x, other, kept=blocks.users @ self.is_settled > 0)
-        if (is_new := blocks.variables @ (merged != self.x) > 0).any():
-            self.x = merged
-            self.is_settled |= is_new & (blocks.rows @ self._merge.broken_rows(merged) == 0)
+        if (is_new := draft.is_settled & ~self.is_settled).any():
+            is_taken = (blocks.users @ is_new > 0) & (blocks.users @ self.is_settled == 0)
+            self.x = np.where(is_taken, draft.x, self.x)
+            self.is_settled |= is_new & (blocks.rows @ self._broken_rows() == 0)
 
     def _move_links(self, block: Indices) -> None:
         self.failures[block] += 1
@@ -78,11 +80,14 @@ class Assembly:
         self._bench.solvers.find_a_point(trial, 1, effort=failures)
         if self.take(trial, chosen):
             self._last_moves[chosen] = self._last_moves.max() + 1
-            self.is_settled &= self._blocks.rows @ self._merge.broken_rows(self.x) == 0
+            self.is_settled &= self._blocks.rows @ self._broken_rows() == 0
 
     def _broken_blocks(self) -> Mask:
-        blocks, is_broken = self._blocks, self._merge.broken_rows(self.x)
+        blocks, is_broken = self._blocks, self._broken_rows()
         is_touched = blocks.rows @ is_broken > 0
         border = np.flatnonzero(is_broken & (blocks.of_row == BORDER))
         is_touched[columns_of(blocks.users, columns_of(blocks.pattern, border))] = True
         return is_touched
+
+    def _broken_rows(self) -> Mask:
+        return ~(self._bench.local.evaluate.feasibility.violations(self.x, every_row=True) <= TOLERANCE)

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from itertools import product
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from pyomo_dc.search.steps.finishing import Finisher
 
 
 class Improvement(Move):
-    """Solves one block, or two with the links between them, with the rest fixed.
+    """Solves one block, or a few with the links between them, with the rest fixed.
 
     Each worker has its own order of the blocks, and keeps its gains when it takes up another's point.
     """
@@ -28,7 +27,8 @@ class Improvement(Move):
     def __init__(self, bench: Workbench) -> None:
         blocks, rng, self._bench = bench.blocks, bench.sampler.rng, bench
         has_neighbours = blocks.is_coupling.any() or (blocks.is_link & ~blocks.is_first_stage).any()
-        self._widths, self._bandit = (1, 2) if has_neighbours else (1,), Bandit()
+        self._widths = tuned.window_widths if has_neighbours else (1,)
+        self._of_widths, self._of_solvers = Bandit(), Bandit()
         self._visits: defaultdict[tuple[int, str], Vector] = defaultdict(lambda: rng.random(blocks.count))
         self._solved: set[int] = set()
         self._seconds = self._last_gain_at = 0.0
@@ -61,11 +61,11 @@ class Improvement(Move):
     def _improve(self, x: Vector, claims: Vector) -> None:
         """By the most promising solver, in the block that has waited longest for it."""
         bench, meter = self._bench, self._bench.local.budget.meter
-        width, label = arm = self._bandit.choose(product(self._widths, bench.solvers.labels))
-        visits, began, gain = self._visits[arm], meter.seconds, 0.0
+        width, label = self._of_widths.choose(self._widths), self._of_solvers.choose(bench.solvers.labels)
+        visits, began, gain = self._visits[width, label], meter.seconds, 0.0
         chosen = np.array([(visits / claims).argmin()])
         visits[chosen] += 1
-        if width > 1:
+        for _ in range(width - 1):
             chosen = np.union1d(chosen, bench.sampler.rng.permutation(bench.blocks.neighbours(chosen))[:1])
         if self._key(chosen, x) not in self._solved:
             trial = self._trial(chosen, x)
@@ -77,7 +77,9 @@ class Improvement(Move):
                 self._solved.add(self._key(chosen, x))
         elif visits.min() < 1:  # that says nothing of a solver that has yet to see every block
             return
-        self._bandit.note(arm, gain, seconds := max(meter.seconds - began, tuned.mip_start_seconds / 10))
+        seconds = max(meter.seconds - began, tuned.mip_start_seconds / 10)
+        self._of_widths.note(width, gain, seconds)
+        self._of_solvers.note(label, gain, seconds)
         self._seconds += seconds
         self._last_gain_at = self._seconds if gain else self._last_gain_at
 

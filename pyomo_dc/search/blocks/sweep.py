@@ -10,63 +10,66 @@ from pyomo_dc.search.blocks.assembly import Assembly
 from pyomo_dc.search.blocks.workbench import NAME, Workbench
 from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.parameters import tuned
+from pyomo_dc.search.results import Draft
+from pyomo_dc.search.task import Task
 
 
 class Sweep(Move):
-    """A later run has another sample, or mends the nearest miss: that is how workers share a sweep."""
+    """Workers join the caller's first run. A later one mends the nearest miss, or has another sample."""
 
     kind, name, variant = Kind.STRUCTURE, NAME, "sweep"
 
-    def __init__(self, bench: Workbench, is_for_a_worker: bool) -> None:
+    def __init__(self, bench: Workbench, task: Task) -> None:
         self._bench, self._blocks, self._rng = bench, bench.blocks, bench.sampler.rng
-        self._is_for_a_worker, self._runs, self._sample_size = is_for_a_worker, 0, 1
-        self.start_seconds = tuned.block_seconds
-        self._assembly: Assembly | None = None  # of the run that is under way
+        self._seed, self._is_for_a_worker, self._drafts = (
+            task.seed,
+            task.is_for_a_worker,
+            bench.local.results.frame.drafts,
+        )
+        self._has_a_first_stage, self.start_seconds = (
+            bool(self._blocks.is_first_stage.any()),
+            tuned.block_seconds,
+        )
+        self._runs, self._sample_size = 0, 1
+        self._assembly: Assembly | None = None  # of the latest run
 
     def is_ready(self) -> bool:
-        pool = self._bench.pool
-        if pool.best is None:
-            return not self._is_for_a_worker or pool.leader is not None
-        return bool(self._blocks.is_first_stage.any()) or not (self._runs or self._is_for_a_worker)
+        has_a_point = self._bench.pool.best is not None
+        if self._is_for_a_worker and not self._runs:
+            return self._has_a_first_stage if has_a_point else bool(self._drafts)
+        return self._has_a_first_stage or not (has_a_point and self._runs)
 
     def is_urgent(self) -> bool:
         """On a bulky problem, or with no point for a while, moves on the whole would only hold it up."""
-        budget, assembly, has_a_point = (
-            self._bench.local.budget,
-            self._assembly,
-            self._bench.pool.best is not None,
+        budget, assembly, blocks = self._bench.local.budget, self._assembly, self._blocks
+        is_failing = (
+            assembly and assembly.failures.sum() > tuned.block_failures + assembly.is_settled.sum() / 2
         )
-        if self._runs or self._blocks.count < tuned.many_blocks:
+        if self._runs or is_failing or blocks.count < tuned.many_blocks:
             return False
-        if (
-            assembly is not None
-            and assembly.failures.sum() > tuned.block_failures + assembly.is_settled.sum() / 2
-        ):
-            return False
-        if has_a_point and (self._is_for_a_worker or not self._blocks.is_first_stage.any()):
-            return False
-        return budget.bulk > tuned.bulk_for_blocks or (
-            not has_a_point and budget.meter.seconds > tuned.dive_seconds
-        )
+        if self._bench.pool.best is None:
+            return budget.bulk > tuned.bulk_for_blocks or budget.meter.seconds > tuned.dive_seconds
+        return budget.bulk > tuned.bulk_for_blocks and self._has_a_first_stage and not self._is_for_a_worker
 
     def run(self) -> Work:
         bench, count, leader = self._bench, self._blocks.count, self._bench.pool.leader
-        is_first, is_new = not (self._runs or self._is_for_a_worker), True
         self._assembly = assembly = Assembly(bench, bench.sampler.start if leader is None else leader.x)
+        is_first, is_worth_it = not (self._runs or self._is_for_a_worker), True
         order = np.roll(np.arange(count), 0 if is_first else self._rng.integers(count))
-        if not is_first and leader is not None and not leader.is_feasible:
-            assembly.settle_what_holds()
-        elif self._blocks.is_first_stage.any():
-            order = self._rng.permutation(count)
-            if is_first:
+        order = self._rng.permutation(count) if self._has_a_first_stage else order
+        if is_first:
+            if self._has_a_first_stage:
                 yield from self._first_stage_on_growing_samples(assembly, order)
-            else:
-                size = round(
-                    bench.sampler.log_uniform((1, tuned.sample_growth * self._sample_size + self._runs))
-                )
-                is_new = self._moves_the_first_stage(assembly, order[:size])
-        if is_new or bench.pool.best is None:
+        elif bench.pool.best is not None:
+            most = tuned.sample_growth * self._sample_size + self._runs
+            is_worth_it = self._moves_the_first_stage(
+                assembly, order[: round(bench.sampler.log_uniform((1, most)))]
+            )
+        elif self._runs:
+            assembly.settle_what_holds()
+        if is_worth_it:
             yield from self._settle(assembly, order, bench.pool.best)
+        self._drafts.clear()
         self._runs += 1
 
     def _first_stage_on_growing_samples(self, assembly: Assembly, order: Indices) -> Work:
@@ -95,7 +98,11 @@ class Sweep(Move):
         """It is given up once the blocks so far show that it will not beat the rival."""
         bench = self._bench
         at_first, to_do = bench.local.evaluate.objective(assembly.x), (~assembly.is_settled).sum()
+        is_shared = not self._runs and (rival is None or not self._is_for_a_worker)
         while not assembly.has_failed:
+            for owner, draft in self._drafts.copy().items():
+                if is_shared and owner != self._seed:
+                    assembly.learn_from(draft)
             is_overdue = bench.new_deadline()
             try:
                 while len(waiting := order[~assembly.is_settled[order]]) and not is_overdue():
@@ -110,6 +117,6 @@ class Sweep(Move):
             expected = at_first + (point.objective - at_first) * to_do / max(done, 1)
             if rival is not None and done >= tuned.race_length and expected > rival.objective:
                 return
+            if is_shared:
+                self._drafts[self._seed] = Draft(assembly.x.copy(), assembly.is_settled.copy())
             yield
-            if (miss := bench.pool.leader) is not None and miss is not point and not miss.is_feasible:
-                assembly.learn_from(miss.x)

@@ -42,7 +42,7 @@ class Windows:
         blocks, is_other = self.blocks, ~np.isin(np.arange(self.blocks.count), chosen)
         is_held = blocks.users @ (is_settled & is_other) > 0
         columns, rows = self._extent(chosen, is_held & (penalty is None))
-        columns, rows = self._with_a_halo(columns, rows, is_held)
+        columns, rows = self._with_a_halo(columns, rows, is_held, tuned.halo * len(columns) / len(chosen))
         is_shared = (blocks.users[columns] @ is_other > 0).any()
         weights = self._share_of_each_term(~is_other) if is_shared else None
         part = self._restrictions.to(columns, x, rows, weights).problem
@@ -71,9 +71,11 @@ class Windows:
         """Each block's share of the objective."""
         return values_of_terms / np.maximum(np.diff(self._payers.indptr), 1) @ self._payers
 
-    def _with_a_halo(self, columns: Indices, rows: Indices, is_held: Mask) -> tuple[Indices, Indices]:
+    def _with_a_halo(
+        self, columns: Indices, rows: Indices, is_held: Mask, size: float
+    ) -> tuple[Indices, Indices]:
         """With the next rows of the blocks to come, so that no link is set where they cannot follow."""
-        blocks, most = self.blocks, (1 + tuned.halo) * len(columns)
+        blocks, most = self.blocks, len(columns) + size
         fresh = columns[blocks.is_link[columns] & ~is_held[columns]]
         while len(fresh):
             near = (touched := columns_of(blocks.rows_with, fresh))[~blocks.is_coupling[touched]]

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import cached_property
 
-import numpy as np
-
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
 from pyomo_dc.search.blocks.merging import Merger
@@ -34,7 +32,7 @@ class Workbench:
 
     @cached_property
     def merge(self) -> Merger:
-        return Merger(self.local.evaluate)
+        return Merger(self.local.problem)
 
     def new_deadline(self) -> Callable[[], bool]:
         """For one piece of work, which is long beside an evaluation of the whole point."""
@@ -44,7 +42,7 @@ class Workbench:
         """The best point, with the blocks in which this search's last one was better."""
         x = self.pool.points[0].x.copy()
         for own in self._own:
-            x = self.merge(x, own, kept=np.zeros(len(x), dtype=bool))
+            x = self.merge(x, own)
         return x
 
     def record(self, x: Vector) -> Point:

@@ -131,12 +131,14 @@ class Team:
 
     def _serve(self, call: Callable[..., Any], ledger: Ledger) -> None:
         clock, losses, briefing, seed, known = self._clock, 0, None, None, set[Point]()
+        drafts = self._results.frame.drafts
         while not self._is_over.is_set() and clock.remaining > _SHORTEST_ROUND and losses < _LOSSES_ALLOWED:
             with self._lock:
                 kept = self._bulletin.kept
             news, known = [point for point in kept if point not in known], set(kept)
+            others = {owner: draft for owner, draft in drafts.copy().items() if owner != seed}
             try:
-                finished = call(search_for_a_round, self._key, uuid.uuid4().hex, news, briefing)
+                finished = call(search_for_a_round, self._key, uuid.uuid4().hex, news, others, briefing)
             except Exception as error:  # noqa: BLE001 (a bug goes on to the caller)
                 if self._is_over.is_set():
                     return
@@ -151,6 +153,8 @@ class Team:
                 continue
             self._post(points := [event.kept for event in finished.events if event.kept is not None])
             self._rounds.put(finished)
+            if finished.draft is not None:
+                drafts[finished.seed] = finished.draft
             # An executor may hand the round to another of our workers, which then has to hear all again.
             briefing, known, seed = None, {*known, *points} if finished.seed == seed else set(), finished.seed
         if self._executor is not None and not losses:

@@ -24,7 +24,7 @@ from pyomo_dc.search.ledger import Ledger
 from pyomo_dc.search.move import Work
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.parts import Parts, evaluator_for
-from pyomo_dc.search.results import Event, Frame, Results
+from pyomo_dc.search.results import Draft, Event, Frame, Results
 from pyomo_dc.search.scheduler import Scheduler
 from pyomo_dc.search.task import Task
 
@@ -46,6 +46,7 @@ class Round(NamedTuple):
     seed: int
     events: list[Event]
     history: History
+    draft: Draft | None = None
 
 
 class _Worker:
@@ -62,18 +63,19 @@ class _Worker:
         self.parts = Parts(task, structure, evaluator_for(task, structure), meter, results)
         self._work = self._search(deepcopy(briefing.ledger))
 
-    def run(self, news: Sequence[Point]) -> Round:
+    def run(self, news: Sequence[Point], drafts: dict[int, Draft]) -> Round:
         """Until it has a new leader, which the others should hear of at once, or else for a short while."""
         results, is_over = self.parts.results, self.parts.budget.deadline(tuned.round_seconds)
         for point in news:
             results.admit(point)
-        leader = results.pool.leader
+        seed, leader = self.parts.task.seed, results.pool.leader
+        results.frame.drafts.update(drafts)
         with contextlib.suppress(OutOfTime), np.errstate(all="ignore"):
             for _ in self._work:
                 if is_over() or ((now := results.pool.leader) is not None and now.beats(leader)):
                     break
-        history = results.history
-        finished = Round(self.parts.task.seed, self._events[:], History([], *deepcopy(_tallies(history))))
+        history, draft = results.history, results.frame.drafts.pop(seed, None)
+        finished = Round(seed, self._events[:], History([], *deepcopy(_tallies(history))), draft)
         for part in (self._events, history.steps, *_tallies(history)):
             part.clear()
         return finished
@@ -96,7 +98,7 @@ _lock = threading.Lock()
 
 
 def search_for_a_round(
-    key: str, ticket: str, news: Sequence[Point], briefing: Briefing | None
+    key: str, ticket: str, news: Sequence[Point], drafts: dict[int, Draft], briefing: Briefing | None
 ) -> Round | None:
     """None asks for a briefing. The ticket is unique, so that Dask never answers from its cache."""
     if (worker := _take(key)) is None:
@@ -104,7 +106,7 @@ def search_for_a_round(
             return None
         with np.errstate(all="ignore"):
             worker = _Worker(briefing)
-    finished = worker.run(news)
+    finished = worker.run(news, drafts)
     if worker.clock.remaining > 0:
         _keep(key, worker)
     else:

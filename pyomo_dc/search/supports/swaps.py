@@ -15,7 +15,7 @@ from pyomo_dc.search.supports.shortlist import Fit, Shortlist
 from pyomo_dc.structure.few_of_many import FewOfMany
 
 _LEAST_GAIN, _OVERRIDING = 1e-8, 1e9
-_SECONDS_A_TRY, _SECONDS_A_REFIT = 5e-5, 2e-3  # for the meter
+_SECONDS_A_TRY, _SECONDS_A_REFIT = 1e-4, 3e-3  # for the meter
 
 
 class PricedSwaps(Move):
@@ -45,8 +45,8 @@ class PricedSwaps(Move):
         )
         for _ in range(tuned.trials if self._runs > 1 else 1):
             fit = self._descended(shortlist, fit, curvatures, is_overdue)
-            if _beats(fit, best_fit):
-                self._record(shortlist, best_fit := fit)
+            self._record(shortlist, fit)
+            best_fit = fit if _beats(fit, best_fit) else best_fit
             self._multipliers = shortlist.multipliers(best_fit.x)[: len(self._few.rows)]
             yield
             if is_overdue():
