@@ -22,6 +22,7 @@ nav:
   - duals.md
   - troubleshooting.md
   - modelling.md
+  - structure.md
   - data.md
   - examples.md
   - options.md

@@ -37,11 +37,6 @@ def by_ipopt(model):
     return pyo.value(model.cost) if ipopt.stats()["success"] else np.nan
 
 
-def fix_rounded(binaries, threshold):
-    for variable in binaries:
-        variable.fix(int(variable.value > threshold))
-
-
 def sum_up_rounding(model, choices):
     """`choices` has the binaries of each period, of which one is on; or a single one, which may be off."""
     by_ipopt(model)
@@ -88,21 +83,17 @@ def damped_swing(steps):
     return m, loop
 
 
+def relax_and_round_up(model):
+    by_ipopt(model)
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.is_binary():
+            variable.fix(int(variable.value > 0.01))
+    return by_ipopt(model)
+
+
 def treatment_plant(days):
-    build = example("treatment_plant")["build"]
-    m = build(days)
-
-    def loop():
-        """The units of a sample; then relax, round up and solve."""
-        sample = build(4)
-        pyo.SolverFactory("scmip").solve(sample, time_limit=2, workers=1)
-        for u in m.units:
-            m.built[u].fix(sample.built[u].value)
-        by_ipopt(m)
-        fix_rounded((variable for day in m.day.values() for variable in day.runs.values()), 0.01)
-        return by_ipopt(m)
-
-    return m, loop
+    m = example("treatment_plant")["build"](days)
+    return m, lambda: relax_and_round_up(m)
 
 
 def workshops(count):
@@ -121,13 +112,7 @@ def workshops(count):
     m.cost = pyo.Objective(
         expr=sum(rng.uniform(1, 3) * m.on[p] - rng.uniform(0.5, 1.5) * m.made[p] for p in places)
     )
-
-    def loop():
-        by_ipopt(m)
-        fix_rounded(m.on.values(), 0.01)
-        return by_ipopt(m)
-
-    return m, loop
+    return m, lambda: relax_and_round_up(m)
 
 
 def cable_network(houses):
@@ -165,9 +150,9 @@ def quadratic(matrix, x):
     return sum(x[i] * sum(a * x[j] for j, a in enumerate(row)) for i, row in enumerate(matrix.tolist()))
 
 
-def best_by_swaps(value, size, count, alone):
-    """First improvement among the swaps with the 40 best on their own."""
-    pool = np.argsort(alone)[: count + 40].tolist()
+def best_by_swaps(value, count, alone, others):
+    """First improvement among the swaps with so many others, which are the best on their own."""
+    pool = np.argsort(alone)[: count + others].tolist()
     best = value(chosen := pool[:count])
     while True:
         swaps = ([*chosen[:i], *chosen[i + 1 :], j] for j in pool if j not in chosen for i in range(count))
@@ -207,7 +192,7 @@ def portfolio(assets, form, held=12):
         ).fun
 
     return m, lambda: best_by_swaps(
-        refit, assets, held, cost(gain, risk.mean(axis=1) + np.diag(risk) / held, np.sqrt)
+        refit, held, cost(gain, risk.mean(axis=1) + np.diag(risk) / held, np.sqrt), others=40
     )
 
 
@@ -225,5 +210,5 @@ def sensors(size, form, chosen=15):
         return cost(signal[used].sum(), noise[np.ix_(used, used)].sum(), np.sqrt)
 
     return m, lambda: best_by_swaps(
-        value, size, chosen, cost(signal, noise.mean(axis=1) + np.diag(noise) / chosen, np.sqrt)
+        value, chosen, cost(signal, noise.mean(axis=1) + np.diag(noise) / chosen, np.sqrt), others=size
     )

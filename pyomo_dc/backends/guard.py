@@ -106,7 +106,9 @@ class Guard:
             nodes = math.ceil(
                 _NODES_TO_A_SOLVE * min(request.seconds, request.pauses_after) / self._typical_seconds
             )
-        request = replace(request, patience=math.inf, yields_after=math.inf, pauses_after=math.inf)
+        request = replace(
+            request, patience=math.inf, yields_after=math.inf, pauses_after=math.inf, gives_way=None
+        )
         return replace(request, seconds=_AMPLE_SECONDS * max(request.seconds, 1.0), nodes=nodes)
 
     def _load(self) -> Backend:

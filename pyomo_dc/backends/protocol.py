@@ -62,6 +62,11 @@ class Request:
         )
 
 
+def always(problem: Problem) -> bool:
+    """For `Request.gives_way`, which has to pickle."""
+    return True
+
+
 class Verdict(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()

@@ -24,8 +24,9 @@ class Meter:
         self._estimate += seconds
 
     def add(self, inner: "Meter") -> None:
-        """Charge the work that another has counted."""
-        self.charge(inner._estimate)
+        """Charge the seconds of a part of the work, unless the clock has counted them."""
+        if self._clock_ahead_by is None:
+            self.charge(inner.seconds)
 
     def follow_the_clock(self, since: float | None = None) -> None:
         """From now on. `since` is when the work that was cut short began."""

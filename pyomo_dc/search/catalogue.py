@@ -9,7 +9,7 @@ from pyomo_dc.errors import OptionError, suggestion
 from pyomo_dc.nlp.curves import Curve, residuals_of
 from pyomo_dc.search.blocks.improvement import FirstStageToggle, Improvement, Links
 from pyomo_dc.search.blocks.solvers import WindowSolvers
-from pyomo_dc.search.blocks.sweep import Sweep
+from pyomo_dc.search.blocks.sweep import FirstSweep, JoiningSweep, LaterSweep
 from pyomo_dc.search.blocks.workbench import Workbench
 from pyomo_dc.search.construction.dive import Dive
 from pyomo_dc.search.construction.frank_wolfe import FrankWolfe
@@ -86,23 +86,30 @@ def _on_structure(parts: Parts) -> Iterator[Move]:
     if step is not None:
         yield SetDescent(step, _completer(parts), *given)
     if blocks is not None:
-        subsearch = Subsearch(parts, moves_for, without=Sweep.name)
-        bench = Workbench(
-            blocks, WindowSolvers(subsearch, parts.solvers, parts.budget.meter, _may_use_scip(parts)), *given
-        )
-        yield from (Sweep(bench, task), Improvement(bench))
-        if (blocks.is_link & parts.problem.continuous).any() or blocks.is_coupling.any():
-            yield Links(bench, parts.finisher)
-        if (blocks.is_first_stage & parts.problem.discrete).any() and parts.problem.continuous.any():
-            yield FirstStageToggle(bench, parts.finisher)
+        yield from _on_blocks(parts, blocks)
     for finding in filter(None, (few, step and step.description, blocks)):
         parts.results.remark(f"structure: {finding}")
+
+
+def _on_blocks(parts: Parts, blocks: Blocks) -> Iterator[Move]:
+    """A window of a convex problem need not be convex, as it has only a share of some terms."""
+    task, problem, subsearch = parts.task, parts.problem, Subsearch(parts, moves_for, without=FirstSweep.name)
+    solvers = WindowSolvers(subsearch, parts.solvers, may_use_scip=not task.convex_only)
+    bench = Workbench(blocks, solvers, parts.sampler, parts.local)
+    yield (JoiningSweep if task.is_for_a_worker else FirstSweep)(bench, task.seed)
+    yield from (LaterSweep(bench, task.is_for_a_worker), Improvement(bench))
+    if (blocks.is_link & problem.continuous).any() or blocks.is_coupling.any():
+        yield Links(bench, parts.finisher)
+    if (blocks.is_first_stage & problem.discrete).any() and problem.continuous.any():
+        yield FirstStageToggle(bench, parts.finisher)
 
 
 def _blocks(parts: Parts) -> Blocks | None:
     """A tree's flows cross all of them."""
     step = parts.task.set_step
-    is_barred = Sweep.name in parts.task.disabled_moves or (step is not None and step.is_the_only_cheap_one)
+    is_barred = FirstSweep.name in parts.task.disabled_moves or (
+        step is not None and step.is_the_only_cheap_one
+    )
     return None if is_barred else parts.traits.blocks
 
 
@@ -186,7 +193,7 @@ def _relaxations(parts: Parts) -> Iterator[Relaxation]:
         if is_mixed:
             yield Tangents(*given)
     if is_mixed and not problem.is_linear and (problem.discrete.any() or not parts.traits.is_smooth):
-        yield Interior(*given)
+        yield Interior(*given, has_blocks=_blocks(parts) is not None)
 
 
 def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:

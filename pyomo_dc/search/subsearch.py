@@ -20,6 +20,8 @@ from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.search.scheduler import Scheduler
 from pyomo_dc.search.task import Task
 
+_SET_UP_SECONDS = 3e-3  # for the meter
+
 
 class Subsearch:
     """It has no tree, and is `without` one move. `kinds` are those of the moves that it has met, by label."""
@@ -28,6 +30,10 @@ class Subsearch:
         self._outer, self._meter, self._rng = parts.task, parts.budget.meter, parts.rng
         self._moves_for, self._disabled = moves_for, parts.task.disabled_moves | {without}
         self.kinds: dict[str, Kind] = {}
+
+    def meet_the_moves(self, evaluate: Evaluator, start: Vector) -> None:
+        """Note the `kinds` that this problem has."""
+        self._best(evaluate, start, math.inf, lambda parts, moves: iter(()))
 
     def by_all_moves(self, evaluate: Evaluator, start: Vector, seconds: float) -> Vector | None:
         return self._best(evaluate, start, seconds, self._turns)
@@ -43,6 +49,7 @@ class Subsearch:
         if math.isfinite(clock.limit):
             clock = replace(clock, limit=clock.allow(seconds * tuned.block_overrun), started=clock.now())
         meter, results = Meter(clock, self._meter.is_repeatable), Results(clock)
+        meter.charge(_SET_UP_SECONDS)
         results.enter(Frame(Reduction(problem), 1.0))
         task = Task(problem, start, solvers=outer.solvers, convex_only=outer.convex_only)
         task = replace(task, disabled_moves=self._disabled, seed=int(self._rng.integers(2**30)))

@@ -217,15 +217,21 @@ class Attempt:
         return ~np.isnan(self._partly_forward(np.where(given, self._setup.start[: len(given)], np.nan)))
 
     def _set_step(self) -> SetStep | None:
-        """Costs keep the model's units. A variable that was substituted out has passed its cost on."""
+        """Costs keep the model's units. A variable that was substituted out has passed its cost on.
+
+        An integer that the rows hold at one of its bounds gets a cost that keeps it there.
+        """
         if (step := set_step_for(self._compiled, self._options.step)) is None:
             return None
         size, factor = self._compiled.problem.size, self.chain.objective_factor
         columns, units = self.columns[is_own := self.columns < size], self._scaling.units[self.columns]
+        model, (lower, upper) = self._compiled.problem, np.array(self._scaling.original.box)[:, :size]
+        pushes = (model.discrete & (lower == upper)) * ((upper == model.lower) * 1.0 - (lower == model.upper))
 
         def cheapest(costs: Vector) -> Vector:
             in_the_model = np.zeros(size)
             in_the_model[columns] = (costs / (units * factor))[is_own]
+            in_the_model += (1 + 2 * np.abs(in_the_model).sum()) * pushes
             return self._partly_forward(step.cheapest(in_the_model))
 
         return replace(step, cheapest=cheapest)

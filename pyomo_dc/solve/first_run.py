@@ -24,11 +24,12 @@ from pyomo_dc.reductions.reduction import Reduction
 from pyomo_dc.reductions.scales import Scales, estimate_scales, plausible_box
 from pyomo_dc.reductions.unused import UnusedVariables
 from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.search.blocks.workbench import NAME as BLOCKS
 from pyomo_dc.search.local.multistart import IpoptMultistart
 from pyomo_dc.search.local.starts import nudged
 from pyomo_dc.search.results import Frame, Results
 from pyomo_dc.solve.options import Options
-from pyomo_dc.structure.blocks import has_blocks
+from pyomo_dc.structure.blocks import is_better_apart
 
 _ITERATIONS = 3000  # Ipopt's default
 _LEAST_SECONDS = 0.8
@@ -107,7 +108,7 @@ class FirstRun:
             if self._succeeds(ipopt, plain):
                 return
             retries = replace(plain, start=nudged(start, rng)), replace(plain, scales_itself=False)
-            for retry in () if has_blocks(problem) else retries:
+            for retry in () if plain.gives_way and plain.gives_way(problem) else retries:
                 least = min(_SHARE_OF_A_RETRY * clock.remaining, plain.patience)
                 if self._succeeds(ipopt, replace(retry, seconds=max(deadline - clock.elapsed, least))):
                     return
@@ -121,13 +122,14 @@ class FirstRun:
     def _request(self) -> Request:
         problem, factors = self._compiled.problem, scaling_factors(self._compiled)
         seconds, patience = self._seconds_and_patience()
+        may_use_blocks = self._options.step is None and BLOCKS not in (self._options.disabled_moves or ())
         return Request(
             np.zeros(problem.size),
             *UnusedVariables(problem, self._start, kept=np.zeros(problem.size, dtype=bool)).problem.box,
             seconds,
             patience=patience,
             yields_after=_SHARE * self._meter.clock.remaining,
-            gives_way=has_blocks,
+            gives_way=is_better_apart if may_use_blocks else None,
             start=self._start,
             iterations=_ITERATIONS,
             objective_weight=factors.of_the_objective if factors else 1.0,

@@ -20,7 +20,8 @@ _FEWEST_VARIABLES, _FEWEST_LINKED_BLOCKS = 60, 8
 _WIDEST_BORDER, _FEW_LINKS = 0.07, 1.5  # of the variables; or else for each block
 _DENSE, _SPARSE = 1 / 16, 5  # entries: over all pairs of variables, and for each variable
 _SMALLEST, _FARTHEST = 6, 4  # variables of a block; the factor on its size up to which coarser ones count
-_LARGEST = 0.6  # of the variables, in one block
+_LARGEST, _MOST_VARIABLES = 0.6, 2000  # in one block: a share of all variables, and their number
+_LARGE, _LOOSE = (3000, 100_000), 3  # variables; links for each block
 _MANY_USERS = 10
 _MOST_ENTRIES = 50  # for each variable
 _CLEANER = 2.0  # coarser blocks win if each has so many times fewer links
@@ -31,7 +32,7 @@ class Blocks:
     """Each variable and row has a block, or is in the `BORDER`. Fixed variables count as border.
 
     A variable of the border is a *link*. A row of the border holds links alone, or variables of several
-    blocks. `pattern` is the incidence of the rows.
+    blocks. The rows of `pattern` are the problem's, and then the nonlinear terms of its objective.
     """
 
     def __init__(self, pattern: csr_array, of_variable: Indices) -> None:
@@ -69,8 +70,9 @@ class Blocks:
 
     @property
     def is_first_stage(self) -> Mask:
-        """The links that many blocks share."""
-        return np.diff(self.users.indptr) > np.clip(self.count / 2, 2, _MANY_USERS)
+        """The links that many blocks share and, if there are any, those in the border's rows alone."""
+        is_shared = (users := np.diff(self.users.indptr)) > np.clip(self.count / 2, 2, _MANY_USERS)
+        return is_shared | (self.is_link & (users == 0) & is_shared.any())
 
     def neighbours(self, chosen: Indices) -> Indices:
         """The other blocks that share a link or a row with these."""
@@ -106,19 +108,27 @@ def find_blocks(problem: Problem, clock: Clock = UNLIMITED) -> Blocks | None:
     pattern = incidence(problem, Forms.stacked(problem.rows.bodies, nonlinear))
     if pattern.nnz > min(_DENSE * size**2 + _SPARSE * size, _MOST_ENTRIES * size):
         return None
-    if (blocks := _best_level(pattern, size, clock)) is None:
+    if (found := _best_level(pattern, size, clock)) is None:
         return None
-    if (is_shared := blocks.is_first_stage).any():  # its rows draw pieces of different blocks together
-        blocks = _best_level(csr_array(pattern.multiply(~is_shared) > 0, dtype=float), size, clock) or blocks
-        blocks = Blocks(pattern, _tidied(pattern, blocks.of_variable, blocks.is_coupling))
-    pattern = pattern[: len(problem.rows)]
-    blocks = Blocks(pattern, _in_order(pattern, _with_pairs_linked(Blocks(pattern, blocks.of_variable))))
+    if found.is_first_stage.any():
+        found = _without_the_first_stage(found, size, clock)
+    blocks = Blocks(pattern, _in_order(pattern, _with_pairs_linked(found)))
     return blocks if _are_clear(blocks, size) else None
+
+
+def _without_the_first_stage(blocks: Blocks, size: int, clock: Clock) -> Blocks:
+    """Found again, as the first stage draws pieces of different blocks together."""
+    rest = csr_array(blocks.pattern.multiply(~blocks.is_first_stage) > 0, dtype=float)
+    again = _best_level(rest, size, clock) or blocks
+    return Blocks(blocks.pattern, _tidied(blocks.pattern, again.of_variable, again.is_coupling))
 
 
 def _are_clear(blocks: Blocks, size: int) -> bool:
     """Any sparse problem has clusters. Scenarios and periods have links that join most of them, or few."""
-    if np.bincount(blocks.of_variable - BORDER)[1:].max(initial=0) > _LARGEST * size or blocks.count < 2:
+    if (
+        np.bincount(blocks.of_variable - BORDER)[1:].max(initial=0) > min(_LARGEST * size, _MOST_VARIABLES)
+        or blocks.count < 2
+    ):
         return False
     if not blocks.border_size:
         return True
@@ -127,8 +137,14 @@ def _are_clear(blocks: Blocks, size: int) -> bool:
     return blocks.count >= _FEWEST_LINKED_BLOCKS and not is_a_web
 
 
-def has_blocks(problem: Problem) -> bool:
-    return find_blocks(problem) is not None
+def is_better_apart(problem: Problem) -> bool:
+    """Whether it is large, and its blocks are scenarios or have few links, unlike a network's.
+
+    It is for a solver's callback, which nothing can interrupt, and so a huge problem is not looked at.
+    """
+    if not _LARGE[0] <= problem.size <= _LARGE[1] or (blocks := find_blocks(problem)) is None:
+        return False
+    return bool(blocks.is_first_stage.any()) or blocks.border_size <= _LOOSE * blocks.count
 
 
 def _with_pairs_linked(blocks: Blocks) -> Indices:

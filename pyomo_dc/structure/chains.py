@@ -11,10 +11,11 @@ from pyomo_dc.algebra.problem import Problem
 from pyomo_dc.structure.incidence import incidence
 
 _WIDEST, _SHORTEST = 400, 8  # variables; and widths
+_MOST_ENTRIES = 1e7  # of a band matrix along it
 _HUB = 12  # a row or a variable with more entries, and over the root of all, joins distant periods
 
 
-class Chain(NamedTuple):
+class ChainOrder(NamedTuple):
     """Variables in `order`, of which each of the `rows` holds only some within `width` places."""
 
     order: Indices
@@ -25,7 +26,7 @@ class Chain(NamedTuple):
         return f"a chain of {len(self.order)} variables, with each row within {self.width} places"
 
 
-def find_chain(problem: Problem) -> Chain | None:
+def find_chain(problem: Problem) -> ChainOrder | None:
     """None unless most of the variables lie along one narrow chain."""
     whole = incidence(problem, problem.rows.bodies)
     if not (pattern := without_hubs(whole)).nnz:
@@ -39,7 +40,11 @@ def find_chain(problem: Problem) -> Chain | None:
     places[order] = np.arange(len(order))
     entries = places[pattern.indices], pattern.indptr[rows]
     width = int((np.maximum.reduceat(*entries) - np.minimum.reduceat(*entries)).max()) + 1
-    return Chain(order, rows, width) if width <= min(_WIDEST, len(order) / _SHORTEST) else None
+    return (
+        ChainOrder(order, rows, width)
+        if width <= min(_WIDEST, len(order) / _SHORTEST, _MOST_ENTRIES / len(order))
+        else None
+    )
 
 
 def without_hubs(pattern: csr_array) -> csr_array:

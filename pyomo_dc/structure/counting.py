@@ -106,7 +106,9 @@ def find_counted_set(problem: Problem, counts: Counts) -> Choices | Assignments 
 
 
 def _assignments(binaries: Indices, pairs: Indices, counts: Counts) -> Assignments | None:
-    """The rows must fall into two sides, of which one has equalities alone."""
+    """The rows must fall into two sides, of which one has equalities alone. A pair has one binary."""
+    if len(np.unique(pairs, axis=0)) < len(pairs):
+        return None
     count = len(counts.rows)
     graph = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
     # In the double cover, a row's two copies are apart just if its component has two sides.

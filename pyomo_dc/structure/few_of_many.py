@@ -10,6 +10,7 @@ from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.structure.counting import find_counts
 
 _FEWEST_MEMBERS, _MOST_CHOSEN, _MOST_OTHERS = 20, 100, 60  # a refit is dense, so it must stay small
+_MOST_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ def find_few_of_many(problem: Problem) -> FewOfMany | None:
     has_an_amount = ((entries @ problem.continuous > 0) | (rows.is_nonlinear & problem.continuous.any()))[
         kept
     ]
-    is_small = max(len(others), has_an_amount.sum()) <= _MOST_OTHERS
+    is_small = max(len(others), has_an_amount.sum()) <= _MOST_OTHERS and len(kept) <= _MOST_ROWS
     if not (is_one_to_one and is_small and (off[1] - off[0] <= TOLERANCE)[amounts].all()):
         return None
     when_off = np.where(np.abs(off[0]) <= TOLERANCE, 0.0, off[0])[amounts]

@@ -43,33 +43,39 @@ def find_spanning_trees(problem: Problem, counts: Counts) -> SpanningTrees | Non
 
     None if there are other rows, which most trees would break.
     """
-    rows, is_binary = problem.rows, problem.zero_or_one
-    entries = csr_array(rows.matrix != 0, dtype=float)
-    binaries, others = entries @ is_binary, entries @ ~is_binary
-    is_short = ~rows.is_nonlinear & (binaries >= 1) & (binaries + others <= 4)
-    is_a_capacity = is_short & (binaries <= 2) & (others >= 1) & (rows.lower < rows.upper)
-    capacities = entries[np.flatnonzero(is_a_capacity)]
-    opens = csr_array(capacities.T @ capacities.multiply(is_binary)).multiply(~is_binary[:, None]).tocsr()
-    opens.eliminate_zeros()
-    is_a_flow = np.diff(opens.indptr) > 0
-    is_a_balance = ~rows.is_nonlinear & (binaries == 0) & (entries @ is_a_flow > 0)
-    if not (is_short | is_a_balance | counts_or_defines(problem, counts)).all():
+    if (network := _network(problem, counts)) is None:
         return None
-    balances = entries[np.flatnonzero(is_a_balance)]
-    if not balances.nnz or np.bincount(balances.indices).max() > 2:
-        return None
-    ends = csr_array(balances[_of_one_commodity(balances, opens)].T)
+    balances, opens = network
+    ends = csr_array(balances[_of_one_commodity(balances, opens)].T)  # the nodes of each flow
     opened = csr_array(opens.multiply((np.diff(ends.indptr) > 0)[:, None]) > 0).tocoo()
     first, last = ends.indices[ends.indptr[opened.row]], ends.indices[ends.indptr[opened.row + 1] - 1]
     nodes = ends.shape[1] + bool((first == last).any())  # the root's row is often left out
     keys = first.astype(np.int64) * nodes + np.where(first == last, nodes - 1, last)
-    members, places = np.unique(opened.col, return_index=True)
-    is_consistent = np.array_equal(keys, keys[places][members.searchsorted(opened.col)])
+    binaries, places = np.unique(opened.col, return_index=True)
+    has_one_edge_each = np.array_equal(keys, keys[places][binaries.searchsorted(opened.col)])
     is_counted = (counts.upper == nodes - 1).any() or (counts.upper == 1).sum() >= nodes - 1
-    if not (is_consistent and is_counted and len(members) >= nodes > 2):
+    if not (has_one_edge_each and is_counted and len(binaries) >= nodes > 2):
         return None
     edges, edge_of = np.unique(keys[places], return_inverse=True)
-    return SpanningTrees(members, edge_of, edges, nodes)
+    return SpanningTrees(binaries, edge_of, edges, nodes)
+
+
+def _network(problem: Problem, counts: Counts) -> tuple[csr_array, csr_array] | None:
+    """The flows in each balance row, and the binaries that open each flow."""
+    rows, is_binary = problem.rows, problem.zero_or_one
+    entries = csr_array(rows.matrix != 0, dtype=float)
+    binaries, others = entries @ is_binary, entries @ ~is_binary
+    is_short = ~rows.is_nonlinear & (binaries >= 1) & (binaries + others <= 4)
+    capacities = entries[
+        np.flatnonzero(is_short & (binaries <= 2) & (others >= 1) & (rows.lower < rows.upper))
+    ]
+    opens = csr_array(capacities.T @ capacities.multiply(is_binary)).multiply(~is_binary[:, None]).tocsr()
+    opens.eliminate_zeros()
+    is_a_balance = ~rows.is_nonlinear & (binaries == 0) & (entries @ (np.diff(opens.indptr) > 0) > 0)
+    balances = entries[np.flatnonzero(is_a_balance)]
+    has_no_other_rows = (is_short | is_a_balance | counts_or_defines(problem, counts)).all()
+    is_a_network = balances.nnz and np.bincount(balances.indices).max() <= 2
+    return (balances, opens) if has_no_other_rows and is_a_network else None
 
 
 def _of_one_commodity(balances: csr_array, opens: csr_array) -> Indices:

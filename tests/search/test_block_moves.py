@@ -13,7 +13,8 @@ from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.compile.compiler import compile_model
 from pyomo_dc.reductions.restriction import Restrictions
 from pyomo_dc.search.blocks.assembly import Assembly
-from pyomo_dc.search.blocks.bandit import Bandit, Ranking
+from pyomo_dc.search.blocks.bandit import Bandit
+from pyomo_dc.search.blocks.first_points import Ranking
 from pyomo_dc.search.blocks.merging import Merger
 from pyomo_dc.search.blocks.windows import Windows
 from pyomo_dc.search.steps.solvers import Solvers
@@ -49,6 +50,46 @@ def test_convex_only_keeps_scip_off_the_blocks(monkeypatch):
     m = blocks_model("parts")
     results = solve(m, convex_only=True, time_limit=2)
     assert violation(m) < 1e-6 and any(step.kind == "blocks" for step in results.history)
+
+
+def test_copies_of_a_first_stage_along_a_chain_are_one_first_stage():
+    m, log = blocks_model("parts", count=80), io.StringIO()
+    m.capacity = pyo.Var(range(80), bounds=(0, 9))
+    for k, b in enumerate(m.blocks):
+        m.ties.add(sum(b.n.values()) <= m.capacity[k])
+        if k:
+            m.ties.add(m.capacity[k] == m.capacity[k - 1])
+    m.cost.expr += sum(m.capacity.values())
+    solve(m, time_limit=0.2, tee=log)
+    assert "80 blocks of about 9 variables that share a first stage: 1 linking" in log.getvalue()
+
+
+def test_half_built_points_use_up_no_steps():
+    m = blocks_model("star", count=40)
+    assert solve_with_only(["blocks"], m, max_iter=1).history[0].feasible and violation(m) < 1e-6
+
+
+def test_a_link_that_only_the_objective_has():
+    m, targets = pyo.ConcreteModel(), np.random.default_rng(0).uniform(1, 5, 12)
+    m.y, m.x, m.rows = (
+        pyo.Var(bounds=(-9, 9)),
+        pyo.Var(range(12), range(7), bounds=(0, 9)),
+        pyo.ConstraintList(),
+    )
+    for k, target in enumerate(targets):
+        for i in range(7):
+            m.rows.add(m.x[k, i] * m.x[k, (i + 1) % 7] + sum(m.x[k, :]) == target**2 + 7 * target)
+    m.cost = pyo.Objective(expr=sum(pyo.sqrt(1 + (m.x[k, 0] - m.y - 2) ** 2) for k in range(12)))
+    compiled = compile_model(m)
+    blocks = find_blocks(compiled.problem)
+    assert [compiled.variables[j].name for j in np.flatnonzero(blocks.is_first_stage)] == ["y"]
+    assert solve_with_only(["blocks"], m, time_limit=1).solver.status == "ok" and violation(m) < 1e-6
+
+
+@pytest.mark.parametrize("limit", [0.001, 0.003, 0.006, 0.01, 0.02, 0.04])
+def test_the_time_may_run_out_anywhere_in_a_sweep(limit):
+    results = solve_with_only(["blocks"], blocks_model("star"), convex_only=True, time_limit=limit)
+    assert results.solver.termination_condition == "maxTimeLimit"
 
 
 def test_a_seed_repeats():

@@ -95,6 +95,15 @@ def test_a_users_step_gets_the_slopes_to_minimise_in_the_models_units():
     assert [seen[0][m.x[i]] for i in m.x] == pytest.approx(-1e5 * np.arange(1, 10), rel=1e-4)
 
 
+def test_a_binary_that_a_row_forbids_is_too_dear_for_a_users_step():
+    (m, step), seen = runs_of_ones(), []
+    m.closed = pyo.Constraint(expr=m.x[4] <= 0.5)
+    solve_with_only(
+        ["set-descent"], m, step=lambda costs: seen.append(step(costs)) or seen[-1], time_limit=0.3
+    )
+    assert not any(answer[4][1] for answer in seen) and m.score() == pytest.approx(enumerate_optimum(m))
+
+
 def test_a_users_wrong_answers_are_not_believed():
     m = runs_of_ones()[0]
     solve(m, step=lambda costs: [(x, costs[x] < 0) for x in m.x.values()], time_limit=3)
@@ -191,6 +200,16 @@ def test_two_assets_of_many(form):
     pairs = map(list, itertools.combinations(range(24), 2))
     best = min(minimize_scalar(of_a_pair, bounds=(0.2, 0.8), args=(pair,)).fun for pair in pairs)
     assert violation(m) < 1e-6 and m.cost() == pytest.approx(best, rel=1e-4)
+
+
+def test_more_equalities_than_members_that_are_on():
+    (gain, risk), m, rng = market(24), two_assets(), np.random.default_rng(0)
+    m.exposures = pyo.ConstraintList()
+    for weights in rng.random((20, 24)):
+        m.exposures.add(sum(w * m.x[i] for i, w in enumerate(weights)) == 0.3 * weights[4] + 0.7 * weights[9])
+    m.cost = pyo.Objective(expr=moments(gain, risk, m.x)[1])
+    solve(m, time_limit=5)
+    assert (m.x[4].value, m.x[9].value) == pytest.approx((0.3, 0.7))
 
 
 def test_two_assets_under_a_cap_on_the_risk():

@@ -68,6 +68,14 @@ def test_the_cheapest_point_of_counting_rows(m):
         assert found.cheapest(costs).tolist() == points[(points @ costs).argmin()].tolist()
 
 
+def test_a_pair_with_two_binaries_is_no_assignment():
+    m = table(2, 4)
+    for i in range(2):
+        m.rows.add(sum(m.x[i, :]) == 1)
+        m.rows.add(sum(m.x[:, i]) + sum(m.x[:, i + 2]) == 1)
+    assert find_easy_set(compile_model(m).problem) is None
+
+
 def test_an_odd_cycle_is_no_assignment():
     m = table(1, 3)
     for i in range(3):

@@ -34,8 +34,10 @@ class Aliases(Substitution):
         nonlinear, stays = problem.is_in_a_nonlinear_term, np.ones(len(rows), dtype=bool)
         targets: set[int] = set()  # these stay, so that no definition depends on another
         for i in np.flatnonzero(pairs).tolist():
-            body = Form(0.0, row_items(rows.matrix, i))
-            if not self.definitions.keys().isdisjoint(body.linear):
+            # Through the aliases so far, so that a chain of copies goes in one round.
+            terms = row_items(rows.matrix, i).items()
+            body = Form.total(self.definitions.get(j, Form.variable(j)) * weight for j, weight in terms)
+            if len(body.linear) < 2:
                 continue
             for x in sorted(body.linear.keys() - targets, key=nonlinear.__getitem__):
                 definition = solved_for(x, body, float(rows.upper[i]))

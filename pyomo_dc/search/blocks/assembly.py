@@ -20,26 +20,33 @@ class Assembly:
     def __init__(self, bench: Workbench, x: Vector) -> None:
         self._bench, self._blocks = bench, bench.blocks
         self.x, self.is_settled = x.copy(), np.zeros(self._blocks.count, dtype=bool)
-        self.failures = np.zeros(self._blocks.count, dtype=int)
+        self._failures = np.zeros(self._blocks.count, dtype=int)
         self._last_moves = np.zeros(self._blocks.count, dtype=int)  # of links, by their count so far
         self._width, self.improver = 1.0, bench.best_improver
 
     @property
     def has_failed(self) -> bool:
-        return bool(self.failures.max() > tuned.block_failures)
+        return bool(self._failures.max() > tuned.block_failures)
+
+    @property
+    def is_struggling(self) -> bool:
+        return bool(self._failures.sum() > tuned.block_failures + self.is_settled.sum() / 2)
 
     def settle_what_holds(self) -> None:
         self.is_settled = ~self._broken_blocks()
 
     def settle_next(self, waiting: Indices) -> None:
         """One try on the first of these, or on the first few for as long as a local solver succeeds."""
-        solvers, trial = self._bench.solvers, self.trial(chosen := np.sort(waiting[: int(self._width)]))
-        solvers.find_a_point(trial, len(waiting), len(chosen))
+        first_points, trial = (
+            self._bench.first_points,
+            self.trial(chosen := np.sort(waiting[: int(self._width)])),
+        )
+        first_points.find(trial, len(waiting), len(chosen))
         if self.improver is not None and trial.point.is_feasible and not trial.is_solved:
-            solvers.run(self.improver, trial)
+            self._bench.solvers.run(self.improver, trial)
         problem = trial.window.problem
         is_cheap = (
-            solvers.lead_is_local
+            first_points.lead_is_local
             and not (problem.discrete.any() or self.improver)
             and problem.size < tuned.widest_window
         )
@@ -51,7 +58,7 @@ class Assembly:
     def reopen_broken_rows(self) -> None:
         """With every block settled, rows of the border may still be violated."""
         self.is_settled &= ~(is_broken := self._broken_blocks())
-        self.failures[is_broken if is_broken.any() else ...] += 1
+        self._failures += is_broken | ~is_broken.any()  # all, if the objective has no value
 
     def trial(self, chosen: Indices, penalty: float | None = None) -> Trial:
         return Trial(self._bench.windows.of(chosen, self.x, self.is_settled, penalty))
@@ -72,12 +79,12 @@ class Assembly:
             self.is_settled |= is_new & (blocks.rows @ self._broken_rows() == 0)
 
     def _move_links(self, block: Indices) -> None:
-        self.failures[block] += 1
-        failures, near = int(self.failures[block].item()), self._blocks.neighbours(block)
+        self._failures[block] += 1
+        failures, near = int(self._failures[block].item()), self._blocks.neighbours(block)
         near = near[self.is_settled[near]]
         chosen = np.union1d(block, near[np.argsort(-self._last_moves[near])[: failures - 1]])
         trial = self.trial(chosen, tuned.block_penalty**failures)
-        self._bench.solvers.find_a_point(trial, 1, effort=failures)
+        self._bench.first_points.find(trial, 1, effort=failures)
         if self.take(trial, chosen):
             self._last_moves[chosen] = self._last_moves.max() + 1
             self.is_settled &= self._blocks.rows @ self._broken_rows() == 0
@@ -90,4 +97,6 @@ class Assembly:
         return is_touched
 
     def _broken_rows(self) -> Mask:
-        return ~(self._bench.local.evaluate.feasibility.violations(self.x, every_row=True) <= TOLERANCE)
+        """The terms of the objective, which follow the rows, never are."""
+        violations = self._bench.local.evaluate.feasibility.violations(self.x, every_row=True)
+        return np.pad(~(violations <= TOLERANCE), (0, len(self._blocks.of_row) - len(violations)))

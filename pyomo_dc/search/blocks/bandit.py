@@ -1,6 +1,5 @@
 """Which solver to try next on a block. Blocks differ in their data, but the same solvers suit them."""
 
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ class _Record:
 
 
 class Bandit:
-    """For improving: the highest recent gain per second, with a bonus for those that have had little time."""
+    """It takes the highest recent gain per second, with a bonus for those that have had little time."""
 
     def __init__(self) -> None:
         self._records: defaultdict[Hashable, _Record] = defaultdict(_Record)
@@ -40,42 +39,3 @@ class Bandit:
         record, least = self._records[arm], tuned.mip_start_seconds
         bonus = (tuned.block_curiosity * self._usual_gain + _LEAST_GAIN) / (record.all_seconds + least)
         return record.gain / (record.seconds + least) + bonus
-
-
-@dataclass
-class _Form:
-    seconds: float = 0.0
-    points: int = 0
-    regret: float = 0.0  # summed over its races: how far it was behind the winner, as a share
-    races: int = 0
-
-
-class Ranking:
-    """For first points: by the seconds that one takes, which count more the poorer it has been in races."""
-
-    def __init__(self) -> None:
-        self._forms: defaultdict[str, _Form] = defaultdict(_Form)
-
-    def sorted(self, labels: Iterable[str], most_seconds: float = math.inf) -> list[str]:
-        """Those that take more than `most_seconds` for a point come last, by their speed alone."""
-        return sorted(labels, key=lambda label: (max(self._seconds(label), most_seconds), self._cost(label)))
-
-    def note(self, label: str, points: int, seconds: float) -> None:
-        self._forms[label].seconds += seconds
-        self._forms[label].points += points
-
-    def note_a_race(self, objectives: dict[str, float]) -> None:
-        for label, objective in objectives.items():
-            least = min(objectives.values())
-            self._forms[label].regret += (objective - least) / (max(abs(objective), abs(least)) or 1.0)
-            self._forms[label].races += 1
-
-    def _seconds(self, label: str) -> float:
-        form = self._forms[label]
-        return (form.seconds + tuned.mip_start_seconds) / (form.points + 0.3)
-
-    def _cost(self, label: str) -> float:
-        form = self._forms[label]
-        return self._seconds(label) * (
-            1 + tuned.weight_of_regret * (form.regret / form.races if form.races else 1)
-        )

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Indices, Vector
-from pyomo_dc.algebra.points import gains
+from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.search.blocks.bandit import Bandit
 from pyomo_dc.search.blocks.solvers import Trial
 from pyomo_dc.search.blocks.workbench import NAME, Workbench
@@ -14,6 +14,8 @@ from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.neighbourhoods.toggle import Toggle
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.steps.finishing import Finisher
+
+_SECONDS_A_LOOK = 2e-4  # for the meter
 
 
 class Improvement(Move):
@@ -32,6 +34,7 @@ class Improvement(Move):
         self._visits: defaultdict[tuple[int, str], Vector] = defaultdict(lambda: rng.random(blocks.count))
         self._solved: set[int] = set()
         self._seconds = self._last_gain_at = 0.0
+        self._skips, self._exhausted = 0, list[Point]()  # in a row; and the point at which all were solved
 
     @property
     def weight(self) -> float:
@@ -39,35 +42,37 @@ class Improvement(Move):
         return 1 / (1 + (self._seconds - self._last_gain_at) / tuned.block_seconds)
 
     def is_ready(self) -> bool:
-        return self._bench.pool.best is not None
+        return (best := self._bench.pool.best) is not None and best not in self._exhausted
 
     def run(self) -> Work:
         bench = self._bench
         x, is_overdue = bench.best(), bench.new_deadline()
-        if not bench.solvers.has_met_the_moves:
-            bench.solvers.meet_the_moves(self._trial(np.array([bench.blocks.count // 2]), x))
+        labels = bench.solvers.labels(lambda: self._trial(np.array([bench.blocks.count // 2]), x))
         costs = np.abs(bench.windows.costs(bench.merge.terms(x)))
         claims = np.maximum(costs / (2 * np.median(costs) or 1.0), 1.0)  # a dear block has more to gain
         try:
-            for _ in range(bench.blocks.count):
-                self._improve(x, claims)
-                if is_overdue():
-                    break
+            while labels and not is_overdue():
+                self._improve(x, claims, self._of_solvers.choose(labels))
         finally:  # also if the time runs out meanwhile
             if not np.array_equal(x, bench.pool.points[0].x):
                 bench.record(x)
+        if not labels or self._skips > 2 * bench.blocks.count * len(self._widths):
+            self._skips, self._exhausted = 0, bench.pool.points[:1]
         yield
 
-    def _improve(self, x: Vector, claims: Vector) -> None:
-        """By the most promising solver, in the block that has waited longest for it."""
+    def _improve(self, x: Vector, claims: Vector, label: str) -> None:
+        """With this solver, in the block that has waited longest for it."""
         bench, meter = self._bench, self._bench.local.budget.meter
-        width, label = self._of_widths.choose(self._widths), self._of_solvers.choose(bench.solvers.labels)
+        width = self._of_widths.choose(self._widths)
         visits, began, gain = self._visits[width, label], meter.seconds, 0.0
         chosen = np.array([(visits / claims).argmin()])
         visits[chosen] += 1
         for _ in range(width - 1):
             chosen = np.union1d(chosen, bench.sampler.rng.permutation(bench.blocks.neighbours(chosen))[:1])
+        meter.charge(_SECONDS_A_LOOK)
+        self._skips += 1
         if self._key(chosen, x) not in self._solved:
+            self._skips = 0
             trial = self._trial(chosen, x)
             before = trial.point.objective
             if bench.solvers.run(label, trial):

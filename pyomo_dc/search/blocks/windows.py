@@ -43,6 +43,7 @@ class Windows:
         is_held = blocks.users @ (is_settled & is_other) > 0
         columns, rows = self._extent(chosen, is_held & (penalty is None))
         columns, rows = self._with_a_halo(columns, rows, is_held, tuned.halo * len(columns) / len(chosen))
+        rows = rows[rows < len(self._problem.rows)]  # the rest are terms of the objective
         is_shared = (blocks.users[columns] @ is_other > 0).any()
         weights = self._share_of_each_term(~is_other) if is_shared else None
         part = self._restrictions.to(columns, x, rows, weights).problem

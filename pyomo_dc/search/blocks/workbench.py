@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pyomo_dc.algebra.arrays import Vector
 from pyomo_dc.algebra.points import Point
+from pyomo_dc.search.blocks.first_points import FirstPoints
 from pyomo_dc.search.blocks.merging import Merger
 from pyomo_dc.search.blocks.solvers import WindowSolvers
 from pyomo_dc.search.blocks.windows import Windows
@@ -20,6 +21,11 @@ class Workbench:
     def __init__(self, blocks: Blocks, solvers: WindowSolvers, sampler: Sampler, local: LocalSolver) -> None:
         self.blocks, self.solvers, self.sampler, self.local = blocks, solvers, sampler, local
         self.pool, self._own = sampler.pool, list[Vector]()
+        self.first_points, self.has_swept, self.sample_size = (
+            FirstPoints(solvers, local.budget.meter),
+            False,
+            1,
+        )
         self.gains: dict[str, float] = {}  # in the objective, by each solver on settled blocks
 
     @property
@@ -45,10 +51,13 @@ class Workbench:
             x = self.merge(x, own)
         return x
 
-    def record(self, x: Vector) -> Point:
-        point = self.local.evaluate(x)
-        if (
-            point := self.local.results.record(point if point.is_feasible else self.local.tidied(x))
-        ).is_feasible:
-            self._own = [point.x]
-        return point
+    def record(self, x: Vector, is_whole: bool = True) -> Point:
+        """A point that is neither whole nor feasible counts as no step."""
+        results, point = self.local.results, self.local.evaluate(x)
+        if not point.is_feasible:
+            if not is_whole:
+                results.admit(point)
+                return point
+            point = self.local.tidied(x)
+        self._own = [point.x] if point.is_feasible else self._own
+        return results.record(point)

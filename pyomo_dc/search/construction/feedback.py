@@ -8,7 +8,7 @@ from pyomo_dc.algebra.arrays import Indices, Vector, finite
 from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
 from pyomo_dc.algebra.propagation import Propagator
-from pyomo_dc.structure.chains import Chain
+from pyomo_dc.structure.chains import ChainOrder
 
 _ACTIVE = 1e-3  # interior point methods come this near to a side
 # Weights on the square of a change, beside that of a continuous variable. A side may be left, at a price.
@@ -22,7 +22,7 @@ class Feedback:
     variable in turn takes its best value given those before, and an integer is then rounded.
     """
 
-    def __init__(self, evaluate: Evaluator, x: Vector, chain: Chain) -> None:
+    def __init__(self, evaluate: Evaluator, x: Vector, chain: ChainOrder) -> None:
         problem, values = evaluate.problem, evaluate.feasibility.values
         # An integer comes before the states that it acts on.
         places = np.arange(len(chain.order)) - chain.width * problem.integer[chain.order]

@@ -47,7 +47,9 @@ class GivenStart(Move):
     def _attempts(self) -> Generator[None, None, tuple[Point | None, str]]:
         problem, given, x = self._problem, self._given, self._x
         integers = given & problem.integer
-        if _is_feasible(point := self._complete(x, given)):
+        is_whole = given[problem.free].all()  # the search has then recorded it, if it is feasible
+        point = self._local.evaluate(x) if is_whole else self._complete(x, given)
+        if _is_feasible(point):
             return point, "all are kept"
         if not integers.any():
             return None, "no point was found with them, so they only guide the search"

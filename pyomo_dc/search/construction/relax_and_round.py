@@ -11,7 +11,7 @@ from pyomo_dc.search.move import Kind, Move, Work
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler
 from pyomo_dc.search.steps.local_solver import LocalSolver
-from pyomo_dc.structure.chains import Chain
+from pyomo_dc.structure.chains import ChainOrder
 
 
 class RelaxAndRound(Move):
@@ -20,7 +20,12 @@ class RelaxAndRound(Move):
     name = "rounding"
 
     def __init__(
-        self, interior: Interior, chain: Chain | None, is_first: bool, sampler: Sampler, local: LocalSolver
+        self,
+        interior: Interior,
+        chain: ChainOrder | None,
+        is_first: bool,
+        sampler: Sampler,
+        local: LocalSolver,
     ) -> None:
         self.kind = Kind.STRUCTURE if is_first else Kind.CONSTRUCTION
         self._interior, self._chain, self._sampler, self._local = interior, chain, sampler, local

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Box, Vector, intersection
-from pyomo_dc.backends.protocol import Request
+from pyomo_dc.backends.protocol import Request, always
 from pyomo_dc.nlp.slp import Fractional
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler, integrality_slope
 from pyomo_dc.search.steps.local_solver import NEAR_THE_ROWS, LocalSolver
-from pyomo_dc.structure.blocks import has_blocks
 
 
 class Relaxation(ABC):
@@ -110,6 +109,10 @@ class Interior(Relaxation):
 
     name = "interior"
 
+    def __init__(self, local: LocalSolver, sampler: Sampler, has_blocks: bool) -> None:
+        super().__init__(local, sampler)
+        self._has_blocks = has_blocks  # a root that stalls then gives way to them
+
     @property
     def start_seconds(self) -> float:
         """It beats LP steps to a point only where rows are curved."""
@@ -120,8 +123,8 @@ class Interior(Relaxation):
     @cached_property
     def first_root(self) -> Fractional | None:
         """From the user's start."""
-        local = self._local
-        end = local.optimum(self._sampler.start, local.problem.box, gives_way=has_blocks, **local.patience())
+        local, gives_way = self._local, always if self._has_blocks else None
+        end = local.optimum(self._sampler.start, local.problem.box, gives_way=gives_way, **local.patience())
         return _with_shortfall(end)
 
     def _root(self, start: Vector, box: Box) -> Fractional | None:

@@ -1,11 +1,12 @@
 """The paper's descent where its step is cheap: Maehara, Marumo and Murota's, over a combinatorial set."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Vector, finite
-from pyomo_dc.algebra.points import gains
+from pyomo_dc.algebra.points import Point, gains
 from pyomo_dc.algebra.problem import TOLERANCE
 from pyomo_dc.search.construction.frank_wolfe import frank_wolfe_steps
 from pyomo_dc.search.move import Kind, Move, Work
@@ -32,6 +33,7 @@ class SetDescent(Move):
         self._in_the_objective = problem.mask(problem.graph.variables([problem.objective]))
         self._definitions = Definitions(problem, problem.mask(()))
         self._x, self._value = sampler.start, math.inf  # the best of this run
+        self._is_overdue: Callable[[], bool] = bool
         self._runs = self._points = self._failures = 0
 
     def is_ready(self) -> bool:
@@ -42,26 +44,34 @@ class SetDescent(Move):
         return self.kind is Kind.STRUCTURE and not self._runs
 
     def run(self) -> Work:
+        """The first run is one descent, so that there is a point at once."""
         budget, best = self._local.budget, self._sampler.pool.best
-        is_overdue = budget.deadline(budget.slice(tuned.walk_seconds) * bool(self._runs))
+        has_had_its_turn = budget.deadline(budget.slice(tuned.walk_seconds))
+        self._is_overdue = budget.deadline(budget.allowance(tuned.turn_seconds))
         self._x, self._value = (self._x, math.inf) if best is None else (best.x, best.objective)
         first = self._x
         self._descend()
-        while self.is_ready() and not is_overdue():
+        while self._runs and self.is_ready() and not has_had_its_turn():
             self._descend()
         self._runs += 1
-        if self._x is not first and (best is None or self._value <= best.objective):
+        if self._x is not first:
             self._completed(self._x)
         yield
 
     def _descend(self) -> None:
         """Full steps where the objective is concave. Elsewhere a growing shift makes it so."""
-        sampler, problem = self._sampler, self._local.problem
-        x, pull = self._vertex(self._shaken_slope(), self._x), sampler.pull(self._x)
+        problem, pull = self._local.problem, self._sampler.pull(self._x)
+        x = self._vertex(self._shaken_slope(), self._x)
         for shift in tuned.set_shifts:
-            x = frank_wolfe_steps(problem, self._objective, self._vertex, x, shift * pull, tuned.lp_steps)
+            x = frank_wolfe_steps(
+                problem, self._objective, self._next_vertex, x, shift * pull, tuned.lp_steps
+            )
             if (np.abs(x - np.round(x))[problem.discrete] % 0.5 < TOLERANCE).all():
                 break
+
+    def _next_vertex(self, costs: Vector, near: Vector) -> Vector | None:
+        goes_on = self.is_ready() and not (self._is_overdue() or self._local.results.is_final)
+        return self._vertex(costs, near) if goes_on else None
 
     def _shaken_slope(self) -> Vector:
         """At a point near the best, so that the costs of related variables change together."""
@@ -86,19 +96,20 @@ class SetDescent(Move):
         if not np.array_equal(known, self._definitions.known):
             self._definitions = Definitions(problem, known)
         x = self._definitions.filled(np.clip(np.where(known, answer, near), *problem.box))
-        is_valued = self._definitions.is_determined[self._in_the_objective].all()
-        value = self._objective(x) if is_valued else self._completed(x)
-        if not gains(value, self._value, TOLERANCE**2) and value < math.inf:
+        if self._definitions.is_determined[self._in_the_objective].all():
+            value = self._objective(x)
+        elif (point := self._completed(x)) is not None:
+            x, value = point.x, point.objective
+        else:
+            return x
+        if math.isfinite(value) and not gains(value, self._value, TOLERANCE**2):  # equals too, to drift
             self._x, self._value = x, value
         return x
 
-    def _completed(self, x: Vector) -> float:
-        """The objective of the point's completion, to which x is set; infinite if it has none."""
+    def _completed(self, x: Vector) -> Point | None:
+        """The feasible point with the step's whole values, if there is one."""
         is_split = self._local.problem.integer & (np.abs(x - np.round(x)) > TOLERANCE)
         point = self._complete(x, self._definitions.known & ~is_split)
-        if point is None or not point.is_feasible:
-            self._failures += 1
-            return math.inf
-        self._points += 1
-        x[:] = point.x
-        return point.objective
+        is_feasible = point is not None and point.is_feasible
+        self._points, self._failures = self._points + is_feasible, self._failures + (not is_feasible)
+        return point if is_feasible else None

@@ -42,6 +42,10 @@ class Shortlist:
         self._box[:, self.amounts] = np.array(few.when_on)[:, members]
         forms = Forms.stacked(problem.rows.bodies, Forms.of([problem.objective]))
         self._functions, self.start = Functions.of(problem.graph, forms, problem.size), x[columns]
+        self._depends_on = np.zeros((len(forms), problem.size), dtype=bool)
+        self._depends_on[self._functions.jacobian_pattern.rows, self._functions.jacobian_pattern.columns] = (
+            True
+        )
         self._sides = np.array([problem.rows.lower, problem.rows.upper])[:, : len(few.rows)]
 
     def in_the_whole(self, x: Vector) -> Vector:
@@ -140,9 +144,12 @@ class Shortlist:
         values = _last_answer(lambda z: self._functions(place(z)))
         slopes = _last_answer(lambda z: self._slopes(place(z))[:, free])
         size, (lower, upper) = np.abs(slopes(x[free])[-1]).max() or 1.0, self._sides
+        is_moved = self._has_an_amount & self._depends_on[: len(lower), free].any(axis=1)
+        if (is_moved & (lower == upper)).sum() > len(free):  # SciPy 1.17 then writes outside its memory
+            return x
 
         def constraint(kind: str, is_chosen: Mask, sides: Vector, sign: float) -> dict[str, Any]:
-            rows = np.flatnonzero(is_chosen & self._has_an_amount & np.isfinite(sides))
+            rows = np.flatnonzero(is_chosen & is_moved & np.isfinite(sides))
             return {
                 "type": kind,
                 "fun": lambda z: sign * (values(z)[rows] - sides[rows]),

@@ -1,0 +1,94 @@
+"""Finding a first point for a window, by the solver that has done so best."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass
+
+from pyomo_dc.runtime.meter import Meter
+from pyomo_dc.search.blocks.solvers import Trial, WindowSolvers
+from pyomo_dc.search.parameters import tuned
+
+_PRIOR_POINTS = 0.3  # of a solver that has not run
+
+
+@dataclass
+class _Record:
+    seconds: float = 0.0
+    points: int = 0
+    regret: float = 0.0  # summed over its races: how far it was behind the winner, as a share
+    races: int = 0
+
+
+class Ranking:
+    """Solvers by the seconds that a point takes, which count more the poorer it has been in races."""
+
+    def __init__(self) -> None:
+        self._records: defaultdict[str, _Record] = defaultdict(_Record)
+
+    def sorted(self, labels: Iterable[str], most_seconds: float = math.inf) -> list[str]:
+        """Those that take more than `most_seconds` for a point come last, by their speed alone."""
+        return sorted(labels, key=lambda label: (max(self._seconds(label), most_seconds), self._cost(label)))
+
+    def note(self, label: str, points: int, seconds: float) -> None:
+        self._records[label].seconds += seconds
+        self._records[label].points += points
+
+    def note_a_race(self, objectives: dict[str, float]) -> None:
+        for label, objective in objectives.items():
+            least = min(objectives.values())
+            self._records[label].regret += (objective - least) / (max(abs(objective), abs(least)) or 1.0)
+            self._records[label].races += 1
+
+    def _seconds(self, label: str) -> float:
+        record = self._records[label]
+        return (record.seconds + tuned.mip_start_seconds) / (record.points + _PRIOR_POINTS)
+
+    def _cost(self, label: str) -> float:
+        record = self._records[label]
+        regret = record.regret / record.races if record.races else 1.0
+        return self._seconds(label) * (1 + tuned.weight_of_regret * regret)
+
+
+class FirstPoints:
+    """All solvers race on the first window, the better half on the second, and a quarter on the fourth."""
+
+    def __init__(self, solvers: WindowSolvers, meter: Meter) -> None:
+        self._solvers, self._meter, self._ranking, self._windows = solvers, meter, Ranking(), 0
+        self.lead_is_local = False  # the best is a move, whose time is in proportion to a window
+
+    def find(self, trial: Trial, waiting: int, blocks: int = 1, effort: float = 1.0) -> None:
+        """A solver that could not serve all `waiting` blocks in the time left gives way to a quicker one."""
+        self._windows += 1
+        affordable = tuned.share_of_a_sweep * self._meter.clock.remaining / waiting
+        labels, trees = self._ranking.sorted(self._solvers.builders(trial), affordable), self._solvers.trees
+        self.lead_is_local = trees.keys().isdisjoint(labels[:1])
+        is_a_power_of_two, field = self._windows.bit_count() == 1, len(labels) // self._windows
+        if blocks > 1:
+            labels = labels[:1]
+        elif is_a_power_of_two and field > 1:
+            labels = [] if self._race_settles(labels[:field], trial, effort) else labels[field:]
+        tree = [label for label in labels if label in trees][:1]  # it alone can tell that there is no point
+        for label in list(dict.fromkeys([*labels[:1], *tree, *labels]))[: tuned.block_tries]:
+            if self._settles(label, trial, effort, blocks):
+                return
+
+    def _race_settles(self, labels: list[str], trial: Trial, effort: float) -> bool:
+        finishers = {}
+        for label in labels:
+            if self._settles(label, rival := copy(trial), effort):
+                if not rival.point.is_feasible:
+                    return True
+                finishers[label] = rival.point
+        self._ranking.note_a_race({label: point.objective for label, point in finishers.items()})
+        for point in finishers.values():
+            trial.offer(point.x)
+        return bool(finishers)
+
+    def _settles(self, label: str, trial: Trial, effort: float, blocks: int = 1) -> bool:
+        """Whether the solver has a new point, or has shown that there is none."""
+        began = self._meter.seconds
+        is_done = self._solvers.run(label, trial, effort) or trial.is_solved
+        self._ranking.note(label, blocks * is_done, self._meter.seconds - began)
+        return is_done
