@@ -51,8 +51,8 @@ def loops():
 def scenarios():
     print("| days | first point, s | for each day, ms |\n|---|---|---|")
     others = [name for name in NAMES if name != "blocks"]
-    for days in (25, 100, 400):
-        first = gains(models.treatment_plant(days)[0], time_limit=5 + days / 8, disabled_moves=others)[0]
+    for days in (25, 50, 100, 200):
+        first = gains(models.treatment_plant(days)[0], time_limit=5 + days / 6, disabled_moves=others)[0]
         print(f"| {days} | {first.seconds:.1f} | {1000 * first.seconds / days:.0f} |", flush=True)
 
 

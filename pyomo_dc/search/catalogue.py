@@ -171,9 +171,9 @@ def _constructions(parts: Parts) -> Iterator[Move]:
 
 
 def _relax_and_round(parts: Parts, interior: Interior) -> Move:
-    """It comes first along a chain, and on blocks unless a sample of them is to choose a first stage."""
-    chain, blocks = find_chain(parts.problem), _blocks(parts)
-    is_first = chain is not None if blocks is None else not blocks.is_first_stage.any()
+    """It comes first along a chain and on blocks, where Ipopt's iterations are cheap for their size."""
+    chain = find_chain(parts.problem)
+    is_first = chain is not None or _blocks(parts) is not None
     if chain is not None:
         parts.results.remark(f"structure: {chain}")
     return RelaxAndRound(

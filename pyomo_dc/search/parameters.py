@@ -104,7 +104,7 @@ class Parameters:
     # A given start; relax, round, solve
     start_repairs: int = 2
     start_pull: float = 10.0  # towards a given binary, in units of the steepest cost
-    thresholds: tuple[float, ...] = (0.3, 0.01, 0.5)  # above which the first roundings go up
+    thresholds: tuple[float, ...] = (0.01, 0.3)  # above which the first roundings go up
     urgent_roundings: int = 2
     roundings: int = 6  # and so many more for each that gains
 

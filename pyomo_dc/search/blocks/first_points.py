@@ -10,6 +10,7 @@ from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.blocks.solvers import Trial, WindowSolvers
 from pyomo_dc.search.parameters import tuned
 
+_LEAST_FIELD = 3
 _PRIOR_POINTS = 0.3  # of a solver that has not run
 
 
@@ -52,7 +53,7 @@ class Ranking:
 
 
 class FirstPoints:
-    """All solvers race on the first window, the better half on the second, and a quarter on the fourth."""
+    """All solvers race on the first window, and ever fewer on the second, the fourth, the eighth and so on."""
 
     def __init__(self, solvers: WindowSolvers, meter: Meter) -> None:
         self._solvers, self._meter, self._ranking, self._windows = solvers, meter, Ranking(), 0
@@ -64,10 +65,13 @@ class FirstPoints:
         affordable = tuned.share_of_a_sweep * self._meter.clock.remaining / waiting
         labels, trees = self._ranking.sorted(self._solvers.builders(trial), affordable), self._solvers.trees
         self.lead_is_local = trees.keys().isdisjoint(labels[:1])
-        is_a_power_of_two, field = self._windows.bit_count() == 1, len(labels) // self._windows
+        is_a_power_of_two, field = (
+            self._windows.bit_count() == 1,
+            max(len(labels) // self._windows, _LEAST_FIELD),
+        )
         if blocks > 1:
             labels = labels[:1]
-        elif is_a_power_of_two and field > 1:
+        elif is_a_power_of_two:
             labels = [] if self._race_settles(labels[:field], trial, effort) else labels[field:]
         tree = [label for label in labels if label in trees][:1]  # it alone can tell that there is no point
         for label in list(dict.fromkeys([*labels[:1], *tree, *labels]))[: tuned.block_tries]:

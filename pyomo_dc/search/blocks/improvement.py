@@ -39,7 +39,8 @@ class Improvement(Move):
     @property
     def weight(self) -> float:
         """It falls while block after block has no gain."""
-        return 1 / (1 + (self._seconds - self._last_gain_at) / tuned.block_seconds)
+        patience = max(tuned.block_seconds, tuned.sample_seconds_a_block * self._bench.blocks.count / 2)
+        return 1 / (1 + (self._seconds - self._last_gain_at) / patience)
 
     def is_ready(self) -> bool:
         return (best := self._bench.pool.best) is not None and best not in self._exhausted
@@ -48,8 +49,10 @@ class Improvement(Move):
         bench = self._bench
         x, is_overdue = bench.best(), bench.new_deadline()
         labels = bench.solvers.labels(lambda: self._trial(np.array([bench.blocks.count // 2]), x))
-        costs = np.abs(bench.windows.costs(bench.merge.terms(x)))
-        claims = np.maximum(costs / (2 * np.median(costs) or 1.0), 1.0)  # a dear block has more to gain
+        excesses = (costs := bench.windows.costs(bench.merge.terms(x))) - np.median(costs)
+        claims = np.maximum(
+            excesses / (np.median(np.abs(excesses)) or 1.0), 1.0
+        )  # a dear block has more to gain
         try:
             while labels and not is_overdue():
                 self._improve(x, claims, self._of_solvers.choose(labels))
@@ -125,7 +128,13 @@ class FirstStageToggle(Toggle):
 
     def __init__(self, bench: Workbench, finisher: Finisher) -> None:
         super().__init__(finisher, bench.sampler, bench.local.budget.meter)
+        self.start_seconds = tuned.block_seconds  # it starts better from blocks that have been improved
         self._is_first_stage = bench.blocks.is_first_stage
+
+    @property
+    def weight(self) -> float:
+        """It changes all blocks at once."""
+        return tuned.favour
 
     def _promise(self, x: Vector) -> Vector:
         return np.tile(1.0 * self._is_first_stage, (2, 1))

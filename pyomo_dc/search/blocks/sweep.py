@@ -46,7 +46,7 @@ class _Sweep(Move):
     def _settle(self, assembly: Assembly, order: Indices) -> Work:
         """It is given up once the blocks so far show that it will not beat the best point."""
         rival, objective = self._pool.best, self._bench.local.evaluate.objective
-        at_first, to_do = objective(assembly.x), (~assembly.is_settled).sum()
+        at_first, is_to_do = objective(assembly.x), ~assembly.is_settled
         while not assembly.has_failed:
             is_overdue = self._bench.new_deadline()
             self._exchange_drafts(assembly)
@@ -59,10 +59,13 @@ class _Sweep(Move):
                 if point.is_feasible:
                     return
                 assembly.reopen_broken_rows()
-            done = to_do - (~assembly.is_settled).sum()
-            expected = at_first + (point.objective - at_first) * to_do / max(done, 1)
+            done = (is_to_do & assembly.is_settled).sum()
+            expected = at_first + (point.objective - at_first) * is_to_do.sum() / max(done, 1)
             if rival is not None and done >= tuned.race_length and expected > rival.objective:
-                return
+                if not self._has_a_first_stage or assembly.improver or not self._bench.solvers.trees:
+                    return
+                # Quick first points may be all that is wrong with this first stage.
+                assembly.improver, assembly.is_settled = [*self._bench.solvers.trees][-1], ~is_to_do
             yield
 
     def _exchange_drafts(self, assembly: Assembly) -> None:
@@ -101,7 +104,7 @@ class FirstSweep(_Sweep):
         self._drafts.clear()
 
     def _choose_on_growing_samples(self, assembly: Assembly, order: Indices) -> Work:
-        """While that changes the first stage, and has cost less than a sweep. Each starts from the last."""
+        """While that changes the first stage, and has cost less than a sweep."""
         bench, budget = self._bench, self._bench.local.budget
         seconds = tuned.sample_seconds_a_block * len(order)
         is_overdue = budget.deadline(min(seconds, tuned.share_of_samples * budget.meter.clock.remaining))
@@ -139,6 +142,7 @@ class LaterSweep(_Sweep):
     def __init__(self, bench: Workbench, is_for_a_worker: bool) -> None:
         super().__init__(bench)
         self._is_for_a_worker = is_for_a_worker
+        self.start_seconds = tuned.sample_seconds_a_block * bench.blocks.count / 2
 
     def is_ready(self) -> bool:
         if self._pool.best is None:
@@ -150,9 +154,7 @@ class LaterSweep(_Sweep):
         if self._pool.best is None:
             assembly.settle_what_holds()
         else:
-            size = self._bench.sampler.log_uniform(
-                (1, tuned.sample_growth * self._bench.sample_size + self._runs)
-            )
+            size = self._bench.sampler.log_uniform((1, 2 * self._bench.sample_size + self._runs))
             if not self._moves_the_first_stage(assembly, order[: round(size)], effort=1 + self._runs / 4):
                 return
         yield from self._settle(assembly, order)

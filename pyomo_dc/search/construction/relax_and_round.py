@@ -37,7 +37,7 @@ class RelaxAndRound(Move):
         return self._has_a_root and self._runs < tuned.roundings * (1 + self._points)
 
     def is_urgent(self) -> bool:
-        return self.kind is Kind.STRUCTURE and self._runs < tuned.urgent_roundings
+        return self.kind is Kind.STRUCTURE and not self._points and self._runs < tuned.urgent_roundings
 
     def run(self) -> Work:
         local, problem = self._local, self._local.problem
@@ -57,9 +57,10 @@ class RelaxAndRound(Move):
         self._runs += 1
 
     def _next_rule(self) -> tuple[Vector | float, bool]:
-        """First with feedback, and then up, as opening an on/off variable seldom breaks a row."""
+        """With no chain it first rounds up, as opening an on/off variable seldom breaks a row."""
         sampler, has_a_chain = self._sampler, self._chain is not None
-        rules = [(0.5, True)] * has_a_chain + [(threshold, False) for threshold in tuned.thresholds]
+        rules = [(threshold, False) for threshold in tuned.thresholds]
+        rules = [(0.5, True), *reversed(rules)] if has_a_chain else rules
         if self._runs < len(rules):
             return rules[self._runs]
         dither = sampler.rng.uniform(-1, 1, sampler.problem.size) * sampler.rng.uniform(0, 0.2)

@@ -111,7 +111,7 @@ class Interior(Relaxation):
 
     def __init__(self, local: LocalSolver, sampler: Sampler, has_blocks: bool) -> None:
         super().__init__(local, sampler)
-        self._has_blocks = has_blocks  # a root that stalls then gives way to them
+        self._has_blocks = has_blocks
 
     @property
     def start_seconds(self) -> float:
@@ -122,7 +122,7 @@ class Interior(Relaxation):
 
     @cached_property
     def first_root(self) -> Fractional | None:
-        """From the user's start."""
+        """From the user's start. If it stalls, it gives way to blocks."""
         local, gives_way = self._local, always if self._has_blocks else None
         end = local.optimum(self._sampler.start, local.problem.box, gives_way=gives_way, **local.patience())
         return _with_shortfall(end)
