@@ -133,7 +133,7 @@ class Parameters:
     structure_weight: float = 3.0
     block_seconds: float = 0.25  # for one try of one solver
     block_overrun: float = 1.5
-    block_nodes: tuple[int, ...] = (10, 100, 1000)
+    block_nodes: tuple[int, ...] = (1, 10, 100, 1000)
     block_gap: float = 1e-3
     block_tries: int = 4  # for a point, before links may move
     block_memory: tuple[float, float] = (
@@ -148,8 +148,9 @@ class Parameters:
     sample_seconds: float = 0.06  # times the root of its blocks times all blocks
     sample_seconds_a_block: float = 0.03  # of all blocks, after which it stops growing
     halo: float = 0.5  # of a block's variables
-    share_of_a_sweep: float = 0.8  # of the time that is left, at most
-    share_of_samples: float = 0.2  # and of the time that is left
+    end_of_a_sweep: float = 0.85  # of the time limit
+    share_of_a_sweep: float = 0.7  # of the time until then that its plan may fill
+    share_of_samples: float = 0.2  # of the time that is left
     bulk_for_blocks: float = 2.5
     window_widths: tuple[int, ...] = (1, 2, 4)  # in blocks
     many_blocks: int = 16

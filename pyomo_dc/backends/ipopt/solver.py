@@ -39,6 +39,7 @@ _FOR_MANY_SHORT_RUNS = {
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-4, "bound_push": 1e-5, "bound_frac": 1e-5}
 _ITERATIONS = 300  # few runs converge later
 _LONG_SECONDS, _LONG_ITERATIONS, _STALL_ITERATIONS, _STALL_SHARE = 1.0, 150, 20, 0.25
+_SLOW_ITERATION = 0.1  # seconds: half as many then show a stall
 _SLOWER = 1.5  # that an iteration may be than the one before
 _LAST_GAINS = 1e-3  # relative, in one iteration
 _WITHIN_REACH = 1e-2  # a run that has once come so near its rows is not given up early
@@ -189,10 +190,12 @@ class ReducedProblem:
     def _is_stalling(self, now: float) -> bool:
         """Whether it has been long at work, and its last iterations have not come much nearer to the rows."""
         self._excesses.append(min([self._excess, *self._excesses[-1:]]))
-        is_long = now - self._began > _LONG_SECONDS and len(self._excesses) > _STALL_ITERATIONS
+        seconds, count = now - self._began, len(self._excesses)
         if self._excesses[-1] <= _WITHIN_REACH:
-            return is_long and len(self._excesses) > _LONG_ITERATIONS
-        return is_long and self._excesses[-1] > _STALL_SHARE * self._excesses[-1 - _STALL_ITERATIONS]
+            return seconds > _LONG_SECONDS and count > _LONG_ITERATIONS
+        span = _STALL_ITERATIONS // 2 if seconds > _SLOW_ITERATION * count else _STALL_ITERATIONS
+        is_long = seconds > _LONG_SECONDS and count > span
+        return is_long and self._excesses[-1] > _STALL_SHARE * self._excesses[-1 - span]
 
     def expand(self, x: Vector) -> Vector:
         if not np.array_equal(x, self._full[self.columns]):

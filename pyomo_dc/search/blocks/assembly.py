@@ -52,7 +52,7 @@ class Assembly:
         )
         has_a_point = self.take(trial, chosen)
         self._width = self._width + is_cheap / self._width if has_a_point else max(len(chosen) / 2, 1.0)
-        if len(chosen) == 1 and not has_a_point:
+        if len(chosen) == 1 and not has_a_point and not self._succeeds_again(trial, chosen):
             self._move_links(chosen)
 
     def reopen_broken_rows(self) -> None:
@@ -77,6 +77,12 @@ class Assembly:
             is_taken = (blocks.users @ is_new > 0) & (blocks.users @ self.is_settled == 0)
             self.x = np.where(is_taken, draft.x, self.x)
             self.is_settled |= is_new & (blocks.rows @ self._broken_rows() == 0)
+
+    def _succeeds_again(self, trial: Trial, block: Indices) -> bool:
+        """A change to a first stage may break all blocks, so it needs a proof or a second failure."""
+        if self._blocks.is_first_stage.any() and not trial.is_solved:
+            self._bench.first_points.find(trial, waiting=1, effort=2.0)
+        return self.take(trial, block)
 
     def _move_links(self, block: Indices) -> None:
         self._failures[block] += 1

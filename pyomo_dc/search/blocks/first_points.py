@@ -10,7 +10,7 @@ from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.blocks.solvers import Trial, WindowSolvers
 from pyomo_dc.search.parameters import tuned
 
-_LEAST_FIELD = 3
+_LEADERS = 3
 _PRIOR_POINTS = 0.3  # of a solver that has not run
 
 
@@ -30,7 +30,7 @@ class Ranking:
 
     def sorted(self, labels: Iterable[str], most_seconds: float = math.inf) -> list[str]:
         """Those that take more than `most_seconds` for a point come last, by their speed alone."""
-        return sorted(labels, key=lambda label: (max(self._seconds(label), most_seconds), self._cost(label)))
+        return sorted(labels, key=lambda label: (max(self.seconds(label), most_seconds), self._cost(label)))
 
     def note(self, label: str, points: int, seconds: float) -> None:
         self._records[label].seconds += seconds
@@ -42,47 +42,59 @@ class Ranking:
             self._records[label].regret += (objective - least) / (max(abs(objective), abs(least)) or 1.0)
             self._records[label].races += 1
 
-    def _seconds(self, label: str) -> float:
+    def seconds(self, label: str) -> float:
         record = self._records[label]
         return (record.seconds + tuned.mip_start_seconds) / (record.points + _PRIOR_POINTS)
 
     def _cost(self, label: str) -> float:
         record = self._records[label]
         regret = record.regret / record.races if record.races else 1.0
-        return self._seconds(label) * (1 + tuned.weight_of_regret * regret)
+        return self.seconds(label) * (1 + tuned.weight_of_regret * regret)
 
 
 class FirstPoints:
-    """All solvers race on the first window, and ever fewer on the second, the fourth, the eighth and so on."""
+    """All solvers race on the first window, and ever fewer on the second, the fourth and so on."""
 
     def __init__(self, solvers: WindowSolvers, meter: Meter) -> None:
         self._solvers, self._meter, self._ranking, self._windows = solvers, meter, Ranking(), 0
         self.lead_is_local = False  # the best is a move, whose time is in proportion to a window
 
     def find(self, trial: Trial, waiting: int, blocks: int = 1, effort: float = 1.0) -> None:
-        """A solver that could not serve all `waiting` blocks in the time left gives way to a quicker one."""
+        """The best solver gives way once the quickest needs the time left for the `waiting` blocks."""
         self._windows += 1
-        affordable = tuned.share_of_a_sweep * self._meter.clock.remaining / waiting
-        labels, trees = self._ranking.sorted(self._solvers.builders(trial), affordable), self._solvers.trees
+        clock, labels, trees = self._meter.clock, self._solvers.builders(trial), self._solvers.trees
+        quickest = min(map(self._ranking.seconds, labels), default=0.0)
+        seconds = tuned.share_of_a_sweep * (tuned.end_of_a_sweep * clock.limit - clock.elapsed)
+        labels = self._ranking.sorted(labels, affordable := seconds - (waiting - 1) * quickest)
         self.lead_is_local = trees.keys().isdisjoint(labels[:1])
-        is_a_power_of_two, field = (
-            self._windows.bit_count() == 1,
-            max(len(labels) // self._windows, _LEAST_FIELD),
-        )
         if blocks > 1:
             labels = labels[:1]
-        elif is_a_power_of_two:
-            labels = [] if self._race_settles(labels[:field], trial, effort) else labels[field:]
+        elif len(field := self._field(labels, affordable)) > 1:
+            labels = (
+                []
+                if self._race_settles(field, trial, effort)
+                else [label for label in labels if label not in field]
+            )
         tree = [label for label in labels if label in trees][:1]  # it alone can tell that there is no point
         for label in list(dict.fromkeys([*labels[:1], *tree, *labels]))[: tuned.block_tries]:
             if self._settles(label, trial, effort, blocks):
                 return
+
+    def _field(self, labels: list[str], affordable: float) -> list[str]:
+        """The leaders go on racing, as a few windows can mislead, unless they are slow or time is short."""
+        if self._windows.bit_count() != 1:
+            return []
+        if (count := len(labels) // self._windows) > 1:
+            return labels[:count]
+        most = min(affordable, tuned.block_piece_seconds)
+        return [label for label in labels[:_LEADERS] if self._ranking.seconds(label) <= most]
 
     def _race_settles(self, labels: list[str], trial: Trial, effort: float) -> bool:
         finishers = {}
         for label in labels:
             if self._settles(label, rival := copy(trial), effort):
                 if not rival.point.is_feasible:
+                    trial.is_solved = True
                     return True
                 finishers[label] = rival.point
         self._ranking.note_a_race({label: point.objective for label, point in finishers.items()})

@@ -63,7 +63,7 @@ class WindowSolvers:
     def solve_thoroughly(self, trial: Trial, seconds: float, blocks: int) -> None:
         """SCIP's time grows so fast with the blocks that it gets about twice as many as it has solved."""
         if self.trees and blocks <= 2 * self._most_solved + 1:
-            self._by_scip(trial, None, seconds)
+            self._by_scip(trial, None, 2 * seconds)
             seconds /= 2
         if trial.is_solved:
             self._most_solved = max(self._most_solved, blocks)

@@ -52,7 +52,8 @@ class Windows:
             part = self._with_shared_room(part, x[columns], places, rows[places], ~is_other, ~is_settled)
         if penalty is None:
             return Window(part, columns, x[columns])
-        part = _elastic(part, x[columns], np.flatnonzero(is_held[columns]), places, penalty)
+        holders = blocks.users[columns] @ (is_settled & is_other)
+        part = _elastic(part, x[columns], holders, places, penalty)
         return Window(part, columns, np.pad(x[columns], (0, part.size - len(columns))))
 
     def _extent(self, chosen: Indices, is_fixed: Mask) -> tuple[Indices, Indices]:
@@ -125,14 +126,14 @@ class Windows:
         return csr_array(counted @ self.blocks.users > 0, dtype=float)
 
 
-def _elastic(part: Problem, x: Vector, held: Indices, soft_rows: Indices, penalty: float) -> Problem:
-    """With a price on each held variable's distance from x, and on each soft row's violation."""
+def _elastic(part: Problem, x: Vector, holders: Vector, soft_rows: Indices, penalty: float) -> Problem:
+    """With a price on a soft row's violation, and on a link's move from x for each block that holds it."""
     price = penalty * (largest(finite(Function(part.graph, part.objective, part.size).gradient(x))) or 1.0)
     extension, objective, rows = Extension(part), part.objective * 1.0, part.rows
-    soft = [(Form.variable(j), x[j], x[j]) for j in held.tolist()]
-    soft += [(rows.body(i), rows.lower[i], rows.upper[i]) for i in soft_rows.tolist()]
-    for body, lower, upper in soft:
+    soft = [(Form.variable(j), x[j], x[j], holders[j]) for j in np.flatnonzero(holders).tolist()]
+    soft += [(rows.body(i), rows.lower[i], rows.upper[i], 1.0) for i in soft_rows.tolist()]
+    for body, lower, upper, weight in soft:
         above, below = extension.add_variable(0.0), extension.add_variable(0.0)
         extension.add_row(body - above + below, lower, upper)
-        objective.add(above + below, price)
+        objective.add(above + below, price * weight)
     return extension.build(objective, rows.select(np.setdiff1d(np.arange(len(rows)), soft_rows)))
