@@ -148,14 +148,15 @@ class Parameters:
     sample_seconds: float = 0.06  # times the root of its blocks times all blocks
     sample_seconds_a_block: float = 0.03  # of all blocks, after which it stops growing
     halo: float = 0.5  # of a block's variables
-    end_of_a_sweep: float = 0.85  # of the time limit
-    share_of_a_sweep: float = 0.7  # of the time until then that its plan may fill
+    share_of_a_sweep: float = 0.7  # of the time that is left
+    last_share: float = 0.2  # of the time limit, in which it takes no risk
     share_of_samples: float = 0.2  # of the time that is left
     bulk_for_blocks: float = 2.5
     window_widths: tuple[int, ...] = (1, 2, 4)  # in blocks
     many_blocks: int = 16
     widest_window: int = 250  # variables
     sample_growth: float = 2.2
+    clear_win: float = 0.3  # the gain that a sweep must promise, to go before the other moves
     race_length: int = 10  # blocks, before a new first stage may be given up
 
     # Local search

@@ -60,12 +60,10 @@ class FirstPoints:
         self.lead_is_local = False  # the best is a move, whose time is in proportion to a window
 
     def find(self, trial: Trial, waiting: int, blocks: int = 1, effort: float = 1.0) -> None:
-        """The best solver gives way once the quickest needs the time left for the `waiting` blocks."""
+        """Tries the solvers in their rank, until one has a new point."""
         self._windows += 1
-        clock, labels, trees = self._meter.clock, self._solvers.builders(trial), self._solvers.trees
-        quickest = min(map(self._ranking.seconds, labels), default=0.0)
-        seconds = tuned.share_of_a_sweep * (tuned.end_of_a_sweep * clock.limit - clock.elapsed)
-        labels = self._ranking.sorted(labels, affordable := seconds - (waiting - 1) * quickest)
+        labels, trees = self._solvers.builders(trial), self._solvers.trees
+        labels = self._ranking.sorted(labels, affordable := self._affordable_seconds(labels, waiting))
         self.lead_is_local = trees.keys().isdisjoint(labels[:1])
         if blocks > 1:
             labels = labels[:1]
@@ -79,6 +77,16 @@ class FirstPoints:
         for label in list(dict.fromkeys([*labels[:1], *tree, *labels]))[: tuned.block_tries]:
             if self._settles(label, trial, effort, blocks):
                 return
+
+    def _affordable_seconds(self, labels: list[str], waiting: int) -> float:
+        """A block's even share of the time left; or more, while the quickest could easily do the rest."""
+        remaining, quickest = (
+            self._meter.clock.remaining,
+            min(map(self._ranking.seconds, labels), default=0.0),
+        )
+        seconds = tuned.share_of_a_sweep * remaining
+        is_near_the_end = remaining < tuned.last_share * self._meter.clock.limit
+        return max(seconds / waiting, 0.0 if is_near_the_end else seconds / 3 - waiting * quickest)
 
     def _field(self, labels: list[str], affordable: float) -> list[str]:
         """The leaders go on racing, as a few windows can mislead, unless they are slow or time is short."""

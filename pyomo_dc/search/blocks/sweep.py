@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pyomo_dc.algebra.arrays import Indices
+from pyomo_dc.algebra.points import gains
 from pyomo_dc.search.blocks.assembly import Assembly
 from pyomo_dc.search.blocks.workbench import NAME, Workbench
 from pyomo_dc.search.move import Kind, Move, Work
@@ -20,6 +21,7 @@ class _Sweep(Move):
     def __init__(self, bench: Workbench, seed: int | None = None) -> None:
         self._bench, self._blocks, self._pool, self._seed = bench, bench.blocks, bench.pool, seed
         self._drafts, self.start_seconds = bench.local.results.frame.drafts, tuned.block_seconds
+        self._is_winning = False
         self._has_a_first_stage = bool(self._blocks.is_first_stage.any())
 
     def _new_assembly(self) -> Assembly:
@@ -61,6 +63,8 @@ class _Sweep(Move):
                 assembly.reopen_broken_rows()
             done = (is_to_do & assembly.is_settled).sum()
             expected = at_first + (point.objective - at_first) * is_to_do.sum() / max(done, 1)
+            best = self._pool.best
+            self._is_winning = best is not None and gains(best.objective, expected, tuned.clear_win)
             if rival is not None and done >= tuned.race_length and expected > rival.objective:
                 if not self._has_a_first_stage or assembly.improver or not self._bench.solvers.trees:
                     return
@@ -85,13 +89,13 @@ class FirstSweep(_Sweep):
         return not self._bench.has_swept
 
     def is_urgent(self) -> bool:
-        """On a bulky problem, or with no point for a while, moves on the whole would only hold it up."""
+        """On a bulky problem, or while there is no point or a poor one, other moves would only hold it up."""
         budget = self._bench.local.budget
         is_plain = self._blocks.count >= tuned.many_blocks and not self._blocks.is_coupling.any()
         if not is_plain or (self._assembly and self._assembly.is_struggling):
             return False
         if self._pool.best is not None:
-            return budget.bulk > tuned.bulk_for_blocks and self._has_a_first_stage
+            return self._is_winning or (budget.bulk > tuned.bulk_for_blocks and self._has_a_first_stage)
         return budget.bulk > tuned.bulk_for_blocks or budget.meter.seconds > tuned.dive_seconds
 
     def run(self) -> Work:
