@@ -157,6 +157,7 @@ class Parameters:
     widest_window: int = 250  # variables
     sample_growth: float = 2.2
     clear_win: float = 0.3  # the gain that a sweep must promise, to go before the other moves
+    pieces_after_a_leap: int = 6  # for which improving goes before the other moves
     race_length: int = 10  # blocks, before a new first stage may be given up
 
     # Local search

@@ -34,6 +34,7 @@ class Improvement(Move):
         self._visits: defaultdict[tuple[int, str], Vector] = defaultdict(lambda: rng.random(blocks.count))
         self._solved: set[int] = set()
         self._seconds = self._last_gain_at = 0.0
+        self._pieces_since_a_leap = 0
         self._skips, self._exhausted = 0, list[Point]()  # in a row; and the point at which all were solved
 
     @property
@@ -45,8 +46,12 @@ class Improvement(Move):
     def is_ready(self) -> bool:
         return (best := self._bench.pool.best) is not None and best not in self._exhausted
 
+    def is_urgent(self) -> bool:
+        """A sweep's quick points leave much to gain, and other moves start better once that is had."""
+        return self._bench.has_swept and self._pieces_since_a_leap < tuned.pieces_after_a_leap
+
     def run(self) -> Work:
-        bench = self._bench
+        bench, before = self._bench, self._bench.pool.points[0].objective
         x, is_overdue = bench.best(), bench.new_deadline()
         labels = bench.solvers.labels(lambda: self._trial(np.array([bench.blocks.count // 2]), x))
         excesses = (costs := bench.windows.costs(bench.merge.terms(x))) - np.median(costs)
@@ -59,6 +64,8 @@ class Improvement(Move):
         finally:  # also if the time runs out meanwhile
             if not np.array_equal(x, bench.pool.points[0].x):
                 bench.record(x)
+        is_a_leap = gains(before, bench.pool.points[0].objective, tuned.mip_gap)
+        self._pieces_since_a_leap = 0 if is_a_leap else self._pieces_since_a_leap + 1
         if not labels or self._skips > 2 * bench.blocks.count * len(self._widths):
             self._skips, self._exhausted = 0, bench.pool.points[:1]
         yield
