@@ -34,6 +34,7 @@ CASES = [
     ("cable_network.py", {}),
     ("tank_control.py", {}),
     ("treatment_plant.py", {}),
+    ("trained_network.py", {}),
     ("circle_packing.py", {}),
     ("paper_example.py", {}),
     ("production.py", {}),

@@ -253,3 +253,13 @@ def test_the_benchmark_covers_every_example_and_scip_agrees_on_one(capsys):
     row = capsys.readouterr().out.splitlines()[-1]
     assert row.count("proved") == 2
     assert row.endswith("| tie |")
+
+
+def test_the_recipe_is_the_trained_networks_best(example, capsys):
+    module = example("trained_network")
+    m = module.main(UNTIL_PROVED, widths=(6, 6))
+    recipe = np.array([amount.value for amount in m.amount.values()])
+    assert pyo.value(m.strength) == pytest.approx(module.signals(m.layers, recipe)[-1].item(), abs=1e-5)
+    pyo.SolverFactory("scip_direct").solve(reference := m.clone())
+    assert pyo.value(m.strength) == pytest.approx(pyo.value(reference.strength), rel=2e-4)
+    assert "Predicted strength" in capsys.readouterr().out

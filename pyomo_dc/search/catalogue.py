@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pyomo_dc.errors import OptionError, suggestion
+from pyomo_dc.native.kernel import installed
 from pyomo_dc.nlp.curves import Curve, residuals_of
 from pyomo_dc.search.blocks.improvement import FirstStageToggle, Improvement, Links
 from pyomo_dc.search.blocks.solvers import WindowSolvers
@@ -19,10 +20,11 @@ from pyomo_dc.search.construction.relax_and_round import RelaxAndRound
 from pyomo_dc.search.construction.relaxations import Envelope, Interior, Projections, Relaxation, Tangents
 from pyomo_dc.search.construction.restarts import PaperDescent, Restart
 from pyomo_dc.search.construction.set_descent import SetDescent
+from pyomo_dc.search.local.clusters import Clusters, has_clusters
 from pyomo_dc.search.local.multistart import IpoptMultistart
 from pyomo_dc.search.local.quantities import Quantities, wide_integers
 from pyomo_dc.search.local.starts import CurveStarts, Starts
-from pyomo_dc.search.local.tabu import Clusters, Tabu, has_clusters
+from pyomo_dc.search.local.walks import Annealing, Tabu
 from pyomo_dc.search.move import Move
 from pyomo_dc.search.neighbourhoods import selections, subsolvers
 from pyomo_dc.search.neighbourhoods.lns import LargeNeighbourhoodSearch, Size
@@ -41,10 +43,10 @@ from pyomo_dc.structure.chains import find_chain
 from pyomo_dc.structure.few_of_many import find_few_of_many
 
 NAMES = (
-    "blocks", "branch-and-bound", "clusters", "cover", "descent", "dive", "envelope", "envelope-dive",
-    "exchange", "interior", "ipopt", "linear-rows", "multistart", "neighbourhood", "polish", "projection",
-    "quantities", "relaxation", "repair", "reseed", "restart", "rounding", "set-descent", "start", "support",
-    "swap", "tabu", "toggle",
+    "annealing", "blocks", "branch-and-bound", "clusters", "cover", "descent", "dive", "envelope",
+    "envelope-dive", "exchange", "interior", "ipopt", "linear-rows", "multistart", "neighbourhood", "polish",
+    "projection", "quantities", "relaxation", "repair", "reseed", "restart", "rounding", "set-descent",
+    "start", "support", "swap", "tabu", "toggle",
 )  # fmt: skip
 _SUCCESSORS = {"flip": "repair", "scatter": "restart"}  # of moves that earlier releases had
 
@@ -60,6 +62,7 @@ def moves_for(parts: Parts) -> list[Move]:
     """Those that suit the problem and are not disabled, in the order of their first turns."""
     moves = []
     for family in (
+        _walks,
         _on_a_start,
         _on_pieces,
         _local_searches,
@@ -71,6 +74,13 @@ def moves_for(parts: Parts) -> list[Move]:
             parts.budget.meter.clock.check()  # the first questions about a large problem take long
             moves += [move] if move.name not in parts.task.disabled_moves else []
     return moves
+
+
+def _walks(parts: Parts) -> Iterator[Move]:
+    problem = parts.problem
+    if (problem.discrete.any() or (problem.free.any() and not parts.structure.is_convex)) and installed():
+        walks = (Tabu, Annealing, Clusters) if has_clusters(problem) else (Tabu, Annealing)
+        yield from (walk(parts.finisher, parts.sampler, parts.local) for walk in walks)
 
 
 def _on_a_start(parts: Parts) -> Iterator[Move]:
@@ -145,10 +155,6 @@ def _local_searches(parts: Parts) -> Iterator[Move]:
             yield IpoptMultistart(parts.local, Starts(sampler, task.first_scale), task)
     if wide_integers(problem).any() and not problem.is_linear:
         yield Quantities(parts.stepper, parts.local)
-    if (model := traits.integer_model) is not None:
-        yield Tabu(model, sampler, parts.results, parts.budget)
-        if has_clusters(model):
-            yield Clusters(model, sampler, parts.results, parts.budget)
 
 
 def _constructions(parts: Parts) -> Iterator[Move]:
@@ -200,7 +206,7 @@ def _neighbourhood_searches(parts: Parts) -> Iterator[Move]:
     problem, traits, sampler, search = parts.problem, parts.traits, parts.sampler, LargeNeighbourhoodSearch
     steps, is_convex = (parts.stepper, sampler, parts.local), parts.structure.is_convex
     integers, is_barred = int(problem.discrete.sum()), not _may_use_scip(parts)
-    if integers and problem.continuous.any() and traits.integer_model is None:
+    if integers and problem.continuous.any():
         yield Toggle(parts.finisher, sampler, parts.budget.meter)
     if integers and problem.rows.nonlinear:
         size = Size(tuned.first_size, integers)

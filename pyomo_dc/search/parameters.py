@@ -160,14 +160,41 @@ class Parameters:
     pieces_after_a_leap: int = 6  # for which improving goes before the other moves
     race_length: int = 10  # blocks, before a new first stage may be given up
 
+    # Walks
+    walk_weights: tuple[float, float, float] = (0.05, 1.0, 3.0)  # after a poor end, a near one, and a gain
+    walk_memory: float = 0.3  # the last run's part in that weight
+    walk_nearness: float = 0.003
+    wait_to_finish: float = 15.0  # LPs
+    chain_shares: tuple[float, ...] = (0.0, 0.1, 0.5)  # of the moves, which repairs may follow
+    tabu_seconds: float = 0.04  # without a gain
+    tabu_seconds_a_decision: float = 2e-4  # at most
+    longest_walk: float = 6.0  # times that
+    nearer_miss: float = 0.9  # the share of the violation that counts as a gain
+    tabu_iteration: Span = (5e-6, 1e-4)  # seconds
+    least_breadth: int = 20  # moves in it
+    tabu_tenure: Span = (0.016, 0.2)  # of these
+    tabu_growth: Span = (0.03, 1.0)  # of a violated row's weight, in its first one
+    annealing_seconds: float = 0.04
+    annealing_stride: Span = (0.2, 1.0)  # of a run, over all before it
+    annealing_growth: Span = (0.1, 1.5)
+    annealing_price: Span = (1.0, 10.0)
+    sweeps: Span = (1e3, 1e5)
+    hot_share: Span = (0.02, 0.12)  # of the moves, which go uphill
+    cold_moves: Span = (0.3, 2.0)  # that go uphill in a sweep, at the end
+    shortest_sweep: int = 1000
+    hurry: float = 0.9  # of the time that is left, within which a run cools
+    cluster_size: Span = (1.3, 8.0)
+    cluster_levels: int = 3
+    cluster_parents: tuple[int, int] = (0, 6)
+    cluster_sweeps: Span = (50.0, 500.0)
+    cluster_heat: Span = (0.02, 0.15)
+    bond_noise: float = 0.7  # log-normal, so that clusters differ from run to run
+
     # Local search
     trials: int = 20  # in one run, since its last gain
     odds_of_a_saving: float = 4.0  # of a step that lowers the objective while nothing else moves
     odds_after_a_loss: float = 0.3  # squared, if the step gave no point
-    walk_seconds: float = 0.05
-    walk_length: Span = (6.0, 180.0)  # iterations for each variable
-    cluster_size: Span = (1.5, 12.0)
-    bond_noise: float = 0.7  # log-normal, so that clusters differ from run to run
+    walk_seconds: float = 0.05  # of a run of descents
     small_size: int = 30  # free variables, on which Ipopt gets many brief runs
     brief_iterations: int = 50  # a small problem that takes more is mostly diverging
     samples: int = 8  # for each start, since many random points overflow

@@ -66,6 +66,8 @@ class Scheduler:
             while move in self._unfinished and run.seconds - before.seconds <= allowed:
                 self._advance(run)
                 yield
+                if is_urgent and not move.is_urgent():  # the rest is charged
+                    break
         finally:
             variety = tuned.variety_reward * (run.admissions > before.admissions)
             reward = _reward(run.gain) - _reward(before.gain) + variety

@@ -10,8 +10,9 @@ from pyomo_dc.algebra.points import Evaluator
 from pyomo_dc.algebra.propagation import Propagator
 from pyomo_dc.backends.sizing import loading_seconds
 from pyomo_dc.dc.structure import Structure
+from pyomo_dc.native.kernel import installed
 from pyomo_dc.reductions.restriction import Restrictions
-from pyomo_dc.search.local.model import IntegerModel, integer_model
+from pyomo_dc.search.local.landscape import Landscape, landscape_of
 from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.piecewise.seeds import Seeds, seeds_of
 from pyomo_dc.search.steps.solvers import Solvers
@@ -93,8 +94,10 @@ class Traits:
         return Restrictions(self.problem)
 
     @cached_property
-    def integer_model(self) -> IntegerModel | None:
-        return integer_model(self.problem)
+    def landscape(self) -> Landscape:
+        library = installed()
+        assert library is not None  # else there is no move to ask
+        return landscape_of(self.problem, library, self.structure.clock)
 
     @cached_property
     def incidence(self) -> csr_array:

@@ -23,6 +23,7 @@ from pyomo_dc.structure.blocks import find_blocks
 from pyomo_dc.structure.chains import find_chain
 from pyomo_dc.structure.easy_sets import find_easy_set
 from pyomo_dc.structure.few_of_many import find_few_of_many
+from pyomo_dc.structure.states import find_states
 from pyomo_dc.structure.trees import SpanningTrees
 
 _ROWS_NAMED, _VARIABLES_NAMED = 10, 3
@@ -87,6 +88,7 @@ def _findings(compiled: CompiledModel, problem: Problem) -> Iterator[object]:
     """As in a solve's log, whose sizes are those after the presolve."""
     yield find_chain(problem) if problem.discrete.any() and problem.continuous.any() else None
     yield find_few_of_many(problem)
+    yield states if problem.free.any() and (states := find_states(problem)).are_most else None
     yield (easy_set := find_easy_set(compiled.problem))
     yield None if isinstance(easy_set, SpanningTrees) else find_blocks(problem)
 

@@ -32,8 +32,8 @@ def cheapest_lots():
     return sum(lot_cost(cost, np.arange(1, 10**5)).min() for cost in ORDER_COSTS)
 
 
-def test_wide_integers_leap_to_their_optimum_before_a_local_search_crawls():
-    results = solve_with_only(["tabu", "quantities"], m := lots(), max_iter=2)
+def test_wide_integers_leap_to_their_optimum():
+    results = solve_with_only(["quantities"], m := lots(), max_iter=2)
     assert pyo.value(m.cost) == pytest.approx(cheapest_lots(), rel=1e-5)
     assert results.history[1].kind == "quantities"
 

@@ -1,8 +1,6 @@
 """Each move on its own, against enumeration."""
 
-import functools
 import itertools
-import shutil
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,13 +8,7 @@ import pytest
 from support import enumerate_optimum, hard_model, solve, solve_with_only, violation
 
 from pyomo_dc import OptionError
-from pyomo_dc.compile.compiler import compile_model
-from pyomo_dc.runtime.clock import Clock
-from pyomo_dc.runtime.meter import Meter
 from pyomo_dc.search.catalogue import NAMES, present_names
-from pyomo_dc.search.local import compiled, tabu
-from pyomo_dc.search.local import model as local_model
-from pyomo_dc.search.local.vectorised import VectorisedWalk
 
 
 def quadratic(size, upper=1, seed=0):
@@ -78,67 +70,14 @@ def curved():
 STRUCTURES = [unconstrained, cardinality, balance, knapsack, assignment, capacities, curved]
 
 
-needs_the_kernel = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
-
-
-@pytest.mark.parametrize("is_compiled", [False, pytest.param(True, marks=needs_the_kernel)])
-@pytest.mark.parametrize("largest_dense", [0, 100], ids=["sparse", "dense"])
+@pytest.mark.parametrize("walk", ["tabu", "annealing"])
 @pytest.mark.parametrize("build", STRUCTURES)
-def test_tabu_alone_finds_the_optimum(build, largest_dense, is_compiled, monkeypatch):
-    if not is_compiled:
-        monkeypatch.setattr(tabu, "kernel", lambda: None)
-    monkeypatch.setattr(local_model, "_LARGEST_DENSE", largest_dense)
+def test_a_walk_alone_finds_the_optimum(build, walk):
     m = build()
     best = enumerate_optimum(m)
-    results = solve_with_only(["tabu"], m, max_iter=15)
+    results = solve_with_only([walk], m, max_iter=15)
     assert pyo.value(m.cost) == pytest.approx(best)
-    assert {step.kind for step in results.history if step.improved} <= {"start", "tabu"}
-
-
-@pytest.mark.parametrize("build", STRUCTURES)
-def test_incremental_bookkeeping_matches_a_fresh_evaluation(build):
-    model, rng = local_model.integer_model(compile_model(build()).problem), np.random.default_rng(0)
-    walk = VectorisedWalk(model, model.lower.copy(), rng)
-    walk.run(40, 1.0, Meter(Clock.start()), is_overdue=bool)
-    value, gain = walk._value_and_effects()
-    assert value == pytest.approx(model.value(walk.z))
-    for line, j in zip(*np.nonzero(np.isfinite(gain)), strict=True):
-        moved = walk.z + (1 - 2 * line) * np.eye(model.size)[j]
-        assert gain[line, j] == pytest.approx(model.value(moved) - value)
-
-
-@needs_the_kernel
-@pytest.mark.parametrize("build", STRUCTURES[:-1])
-def test_the_kernel_keeps_its_gradient_and_returns_a_feasible_point(build):
-    problem = compile_model(build()).problem
-    model = local_model.integer_model(problem)
-    walk = compiled.CompiledWalk(model, model.lower.copy(), np.random.default_rng(0))
-    best = walk.run(500, 1.0, Meter(Clock.start()), is_overdue=bool)
-    assert walk.iterations == 500
-    assert walk.gradient == pytest.approx(model.linear + model.couplings.matrix @ walk.z)
-    values = problem.rows.matrix @ best
-    assert ((problem.rows.lower <= values) & (values <= problem.rows.upper)).all()
-
-
-@pytest.mark.parametrize(
-    "kind", [VectorisedWalk, pytest.param(compiled.CompiledWalk, marks=needs_the_kernel)]
-)
-def test_on_a_plateau_the_walk_moves_every_variable_before_any_twice(kind):
-    m, x = quadratic(40)
-    m.cost.expr = sum(v * v - v for v in x)  # zero at every whole point
-    model = local_model.integer_model(compile_model(m).problem)
-    walk = kind(model, model.upper.copy(), np.random.default_rng(0))
-    walk.run(40, 1.0, Meter(Clock.start()), is_overdue=bool)
-    assert walk.z.tolist() == [0] * 40
-
-
-def test_a_missing_kernel_is_mentioned_once(monkeypatch, caplog):
-    monkeypatch.setattr(compiled.importlib.util, "find_spec", lambda name: None)
-    monkeypatch.setattr(tabu, "kernel", functools.cache(compiled.kernel.__wrapped__))
-    for _ in range(2):
-        solve_with_only(["tabu"], m := unconstrained(), max_iter=5)
-        assert pyo.value(m.cost) == pytest.approx(enumerate_optimum(m))
-    assert caplog.text.count("not compiled") == 1
+    assert {step.kind for step in results.history if step.improved} <= {"start", walk}
 
 
 def test_continuous_variables_that_integers_define_are_eliminated():

@@ -130,9 +130,9 @@ def test_the_problem_is_sent_once_a_worker(merged, monkeypatch):
             self.tasks += function is worker.search_for_a_round and args[-1] is not None
             return super().submit(function, *args)
 
-    with Counting(2) as executor:
+    with Counting(1) as executor:  # two threads may take each other's worker before both have made one
         assert_workers_found_the_point(merged, executor=executor, max_iter=400)
-    assert executor.tasks <= 2 and executor.rounds > 5
+    assert executor.tasks == 1 and executor.rounds > 5
 
 
 def test_a_process_pool(merged):

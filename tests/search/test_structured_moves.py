@@ -15,7 +15,7 @@ from pyomo_dc import OptionError
 
 def test_the_first_rounding_carries_its_error_forward():
     """No point does better than to keep the total inflow at the whole number nearest to the total drift."""
-    results = solve(m := integrator(), max_iter=1)
+    results = solve(m := integrator(), max_iter=1, disabled_moves="tabu")
     levels = np.round(np.cumsum(m.drift)) - np.cumsum(m.drift)
     assert results.history[0].kind == "rounding" and violation(m) < 1e-6
     assert m.cost() == pytest.approx(np.log(1 + levels**2).sum(), rel=1e-3)
@@ -23,7 +23,7 @@ def test_the_first_rounding_carries_its_error_forward():
 
 def test_with_three_modes_the_error_stays_below_one_step():
     """Plain rounding would let the level drift off by forty."""
-    solve(m := integrator(modes=(-1.0, 0.0, 1.0)), max_iter=1)
+    solve(m := integrator(modes=(-1.0, 0.0, 1.0)), max_iter=1, disabled_moves="tabu")
     assert violation(m) < 1e-6 and max(map(abs, m.level[:].value)) < 1
 
 
@@ -43,7 +43,9 @@ def test_the_best_tree_comes_with_its_flows(formulation):
 
 def test_a_large_tree_is_the_first_point():
     m = tree_model("two flows", 200)
-    assert solve(m, max_iter=1).history[0].kind == "set-descent" and violation(m) < 1e-6
+    assert (
+        solve(m, max_iter=1, disabled_moves="tabu").history[0].kind == "set-descent" and violation(m) < 1e-6
+    )
 
 
 def test_an_assignment_whose_cost_is_a_variable():

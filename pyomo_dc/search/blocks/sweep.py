@@ -21,7 +21,7 @@ class _Sweep(Move):
     def __init__(self, bench: Workbench, seed: int | None = None) -> None:
         self._bench, self._blocks, self._pool, self._seed = bench, bench.blocks, bench.pool, seed
         self._drafts, self.start_seconds = bench.local.results.frame.drafts, tuned.block_seconds
-        self._is_winning = False
+        self._is_winning: bool | None = None  # until there is a point to compare with
         self._has_a_first_stage = bool(self._blocks.is_first_stage.any())
 
     def _new_assembly(self) -> Assembly:
@@ -63,8 +63,8 @@ class _Sweep(Move):
                 assembly.reopen_broken_rows()
             done = (is_to_do & assembly.is_settled).sum()
             expected = at_first + (point.objective - at_first) * is_to_do.sum() / max(done, 1)
-            best = self._pool.best
-            self._is_winning = best is not None and gains(best.objective, expected, tuned.clear_win)
+            if best := rival or self._pool.best:
+                self._is_winning = gains(best.objective, expected, tuned.clear_win)
             if rival is not None and done >= tuned.race_length and expected > rival.objective:
                 if not self._has_a_first_stage or assembly.improver or not self._bench.solvers.trees:
                     return
@@ -94,12 +94,14 @@ class FirstSweep(_Sweep):
         is_plain = self._blocks.count >= tuned.many_blocks and not self._blocks.is_coupling.any()
         if not is_plain or (self._assembly and self._assembly.is_struggling):
             return False
-        if self._pool.best is not None:
-            return self._is_winning or (budget.bulk > tuned.bulk_for_blocks and self._has_a_first_stage)
-        return budget.bulk > tuned.bulk_for_blocks or budget.meter.seconds > tuned.dive_seconds
+        is_bulky = budget.bulk > tuned.bulk_for_blocks
+        if self._is_winning is None:
+            return is_bulky or budget.meter.seconds > tuned.dive_seconds
+        return self._is_winning or (is_bulky and self._has_a_first_stage)
 
     def run(self) -> Work:
-        self._assembly = assembly = self._new_assembly()
+        """It is from the start, as a walk's first point may have its links anywhere."""
+        self._assembly = assembly = Assembly(self._bench, self._bench.sampler.start)
         order = self._random_order() if self._has_a_first_stage else np.arange(self._blocks.count)
         if self._has_a_first_stage:
             yield from self._choose_on_growing_samples(assembly, order)

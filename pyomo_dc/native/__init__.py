@@ -1,0 +1,1 @@
+"""The compiled kernel of the local search, and the circuit of gates that it walks on."""
