@@ -26,6 +26,9 @@ ZIG_WHERE_THERE_IS_ONE = (
 
 def compile_library(compiler, source, target):
     flags = ["-O3", "-std=c11", "-shared", *(["-fPIC"] if os.name == "posix" else [])]
+    flags += [
+        flag for name in ("CFLAGS", "LDFLAGS", "ARCHFLAGS") for flag in shlex.split(os.getenv(name, ""))
+    ]
     try:
         subprocess.run([*compiler, *flags, str(source), "-o", str(target), "-lm"], check=True)
     except (OSError, subprocess.CalledProcessError) as error:

@@ -101,7 +101,7 @@ def check(m, library, seed=0):
     """After thousands of steps that were taken or undone, the kernel's totals are still the true ones."""
     walked = landscape(m, library)
     problem, rng, kernel = walked.problem, np.random.default_rng(seed), walked.new_kernel()
-    evaluate, offsets = Evaluator(problem), []
+    evaluate = Evaluator(problem)
     kernel.restart(walked.decisions_near(rng.uniform(*problem.finite_box(3)), rng), rng)
     walks = (
         partial(kernel.tabu, 0.002, 30, 5.0, 0.5),
@@ -117,13 +117,9 @@ def check(m, library, seed=0):
                 point, excess = evaluate(x), evaluate.feasibility.excess(evaluate.feasibility.values(x))
             if kernel[kind + "infeasibility"] == 0 and np.abs(values).max() < 1e9:
                 assert excess.max(initial=0) < 1e-5 * (1 + np.abs(x).max())
-                offsets.append((point.objective, kernel[kind + "objective"]))
+                assert abs(point.objective - kernel[kind + "objective"]) < 1e-6 * (1 + abs(point.objective))
             elif kernel[kind + "infeasibility"] > 1e-3:
                 assert not point.is_feasible or (point.x != x).any()
-    for true, kept in offsets:  # the kernel's objective lacks the constant
-        assert abs(true - kept - (offsets[0][0] - offsets[0][1])) < 1e-6 * (
-            1 + abs(true) + abs(offsets[0][0])
-        )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class Circuit:
     | value     | the function of the total, once that is put between the sides              |
 
     So a row, the bounds of a state and the domain of a function are all the sides of a gate.
-    The objective is ⟨linear, v⟩ + vᵀ·hessian·v/2 in the values v, less a constant.
+    The objective is its constant plus ⟨linear, v⟩ + vᵀ·hessian·v/2, in the values v.
     """
 
     is_integer: Mask  # by decision
@@ -38,6 +38,7 @@ class Circuit:
     lower: Vector
     upper: Vector
     units: Vector
+    objective_constant: float
     linear: Vector
     hessian: csr_array
 
@@ -48,9 +49,15 @@ class Circuit:
     offsets: Vector
 
     @staticmethod
-    def of_binaries(linear: Vector, hessian: csr_array) -> "Circuit":
+    def of_binaries(constant: float, linear: Vector, hessian: csr_array) -> "Circuit":
         """With no gate but the decisions."""
-        zeros, no_terms = np.zeros(len(linear), int), (np.zeros(0, int),) * 2 + (np.zeros(0),) * 2
-        gates = zeros, zeros, 0.0 * zeros, 0.0 * zeros, 0.0 * zeros, 1.0 + zeros, 1.0 + zeros
+        size = len(linear)
         hessian.sort_indices()
-        return Circuit(zeros == 0, *gates, linear, hessian, np.append(zeros, 0), *no_terms)
+        zeros, ones, codes = np.zeros(size), np.ones(size), np.zeros(size, int)
+        return Circuit(
+            is_integer=np.ones(size, bool),
+            combinations=codes, functions=codes, parameters=zeros, constants=zeros, lower=zeros, upper=ones,
+            units=ones, objective_constant=constant, linear=linear, hessian=hessian,
+            starts=np.append(codes, 0), inputs=codes[:0], partners=codes[:0],
+            weights=zeros[:0], offsets=zeros[:0],
+        )  # fmt: skip

@@ -2,20 +2,28 @@
 
 #define MOST_DRIFT 1e6 /* in rounding errors */
 
-static inline double apply(const Kernel *k, Index g, double total) {
+static inline double function_of(const Kernel *k, Index g, double total) {
     const Gate *gate = k->gates + g;
-    double t = clipped(total, gate->lower, gate->upper), value = t;
-    if (gate->function != IS_identity) {
-        double p = k->parameter[g];
-#define AS_CASE(name, formula) case IS_##name: value = formula; break;
-        switch (gate->function) { FUNCTIONS(AS_CASE) }
-    }
-    return clipped(value, -LARGEST, LARGEST);
+    double t = clipped(total, gate->lower, gate->upper);
+    if (gate->function == IS_identity) return t;
+    double p = k->parameter[g];
+#define AS_CASE(name, formula) case IS_##name: return formula;
+    switch (gate->function) { FUNCTIONS(AS_CASE) }
+    return NAN;
 }
 
 static inline double violation(const Gate *gate, double total) {
     double excess = larger(gate->lower - total, total - gate->upper);
     return excess > TOLERANCE + 1e-14 * fabs(total) ? excess : 0;
+}
+
+/* Sets a gate's violation by its total, and returns its value. A pole or an overflow is a violation of one. */
+static inline double settle(Kernel *k, Index g) {
+    Gate *gate = k->gates + g;
+    double value = function_of(k, g, gate->total);
+    bool is_defined = fabs(value) < LARGEST;
+    gate->violation = violation(gate, gate->total) + !is_defined;
+    return is_defined ? value : 0;
 }
 
 static inline double operand(const Kernel *k, Index e) {
@@ -118,10 +126,9 @@ static inline void visit(Kernel *k, Index g) {
     Gate *gate = k->gates + g;
     gate->is_queued = false;
     if (gate->combination != BY_sum) gate->total = combined(k, g);
-    double now = violation(gate, gate->total);
-    k->trial.penalty += gate->weight * (now - gate->violation);
-    gate->violation = now;
-    assign(k, g, apply(k, g, gate->total));
+    double before = gate->violation, value = settle(k, g);
+    k->trial.penalty += gate->weight * (gate->violation - before);
+    assign(k, g, value);
     k->work += gate->function == IS_identity ? 12 : 25;
 }
 
@@ -170,10 +177,12 @@ static inline void note_violation(Kernel *k, Index g, double before) {
     Gate *gate = k->gates + g;
     k->penalty += gate->weight * (gate->violation - before);
     k->infeasibility += k->unit[g] * (gate->violation - before);
-    if (before == 0) k->violated[gate->place = k->violated_count++] = g;
-    else if (gate->violation == 0) {
-        Index last = k->violated[gate->place] = k->violated[--k->violated_count];
-        k->gates[last].place = gate->place;
+    if (before == 0) {
+        gate->place = k->violated_count++;
+        k->violated[gate->place] = g;
+    } else if (gate->violation == 0) {
+        Index last = k->violated[--k->violated_count];
+        k->violated[gate->place] = last, k->gates[last].place = gate->place;
         if (!k->violated_count) k->penalty = k->infeasibility = 0;
     }
 }
@@ -192,14 +201,15 @@ static inline void price_steps(Kernel *k, Index g, double total, double weight) 
 
 /* Everything anew from the decisions. */
 static void evaluate(Kernel *k) {
-    k->objective = k->penalty = k->infeasibility = k->drift = 0;
+    k->objective = *k->objective_constant;
+    k->penalty = k->infeasibility = k->drift = 0;
     k->violated_count = 0;
     memcpy(k->gradient, k->linear, (size_t)k->size * sizeof(double));
     memset(k->step_penalty, 0, 2 * (size_t)k->decisions * sizeof(double));
     for (Index g = k->decisions; g < k->size; g++) {
         Gate *gate = k->gates + g;
-        k->value[g] = apply(k, g, gate->total = combined(k, g));
-        if ((gate->violation = violation(gate, gate->total)) > 0) note_violation(k, g, 0);
+        gate->total = combined(k, g), k->value[g] = settle(k, g);
+        if (gate->violation > 0) note_violation(k, g, 0);
         if (gate->is_priced) price_steps(k, g, gate->total, gate->weight);
     }
     for (Index g = 0; g < k->size; g++)
@@ -225,13 +235,14 @@ static inline void sort_into_group(Kernel *k, Index j) {
     bool is_one = k->value[j] > 0.5;
     if (is_one == (groups->place[j] < edge)) return;
     groups->ones[i] += is_one ? 1 : -1;
-    Index other = groups->members[edge -= !is_one];
-    groups->members[groups->place[other] = groups->place[j]] = other;
-    groups->members[groups->place[j] = edge] = j;
+    Index from = groups->place[j], to = is_one ? edge : edge - 1, other = groups->members[to];
+    groups->members[from] = other, groups->place[other] = from;
+    groups->members[to] = j, groups->place[j] = to;
 }
 
 static inline void note_decision(Kernel *k, Index j) {
-    if (!k->has_strayed[j]) k->has_strayed[k->strayed[k->strayed_count++] = j] = true;
+    if (!k->has_strayed[j]) k->strayed[k->strayed_count++] = j;
+    k->has_strayed[j] = true;
     if (k->groups.of[j] >= 0) sort_into_group(k, j);
 }
 
@@ -240,7 +251,8 @@ static inline double drift(double change, double after) { return fabs(change) / 
 
 static void commit(Kernel *k) {
     Trial *t = &k->trial;
-    double most_drift = drift(t->objective, k->objective += t->objective);
+    k->objective += t->objective;
+    double most_drift = drift(t->objective, k->objective);
     for (const Saved *s = t->saved, *end = s + t->saved_count; s < end; s++) {
         Gate *gate = k->gates + s->gate;
         gate->is_saved = false;

@@ -104,6 +104,7 @@ static void list_uses(Kernel *k, Input *input) {
 
 static void load_objective(Kernel *k, Input *input) {
     Table *h = &k->hessian;
+    k->objective_constant = numbers(input, "objective_constant", 1);
     k->linear = numbers(input, "linear", k->size), h->start = starts(input, "hessian_starts", k->size);
     if (input->fault) return;
     h->gate = indices(input, "hessian_gates", h->start[k->size], 0, k->size);
@@ -184,10 +185,9 @@ static void allocate_state(Kernel *k, Input *input) {
 
 /* What Python calls */
 
-#define AS_NAME(name, ...) #name " "
-#define AS_ONE_NAME(name) #name " "
-EXPORTED const char *combination_names(void) { return COMBINATIONS(AS_ONE_NAME); }
-EXPORTED const char *function_names(void) { return FUNCTIONS(AS_NAME); }
+/* The number rises with any change to a signature or an array, so that a stale build is refused. */
+#define AS_NAME(name, _) " " #name
+EXPORTED const char *interface(void) { return "1" COMBINATIONS(AS_NAME) FUNCTIONS(AS_NAME); }
 
 EXPORTED void destroy(Kernel *k) {
     for (void **next, **block = k ? k->allocations : NULL; block; block = next) next = *block, free(block);

@@ -11,9 +11,11 @@ typedef int32_t Index;
 #define TOLERANCE 1e-7 /* on sides: the points of other solvers are no better */
 #define SLACK 1e-9     /* what rounding can add to a value */
 #define LARGEST 1e15 /* of a gate's value, so that no sum overflows */
-#define LONGEST_MOVE 24
+#define LONGEST_SIMPLE_MOVE 4 /* an exchange */
+#define MOST_REPAIRS 5
+#define LONGEST_MOVE (LONGEST_SIMPLE_MOVE + 2 * MOST_REPAIRS)
 
-#define COMBINATIONS(X) X(sum) X(product) X(max) X(min) X(sum_largest)
+#define COMBINATIONS(X) X(sum,) X(product,) X(max,) X(min,) X(sum_largest,)
 /* Each has its value at t, for the parameter p. */
 #define FUNCTIONS(X)                                                                              \
     X(identity, t) X(ceil, ceil(t - SLACK)) X(floor, floor(t + SLACK))                            \
@@ -24,7 +26,7 @@ typedef int32_t Index;
     X(sinh, sinh(t)) X(cosh, cosh(t)) X(tanh, tanh(t)) X(asinh, asinh(t)) X(acosh, acosh(t))      \
     X(atanh, atanh(t))
 
-#define AS_COMBINATION(name) BY_##name,
+#define AS_COMBINATION(name, _) BY_##name,
 #define AS_FUNCTION(name, formula) IS_##name,
 enum { COMBINATIONS(AS_COMBINATION) COMBINATION_COUNT };
 enum { FUNCTIONS(AS_FUNCTION) FUNCTION_COUNT };
@@ -77,7 +79,7 @@ typedef struct {
     Index decisions, size, dense_size, next; /* `next` is the decision whose turn it is */
     Gate *gates;
     Table terms, uses, hessian;
-    const double *constant, *parameter, *offset, *unit, *linear, *dense_hessian;
+    const double *constant, *parameter, *offset, *unit, *objective_constant, *linear, *dense_hessian;
     const Index *is_integer;
     bool *is_direct; /* whether the objective depends on a gate through no other */
     bool *is_priced; /* whether a decision's `step_penalty` has all its rows */
@@ -106,6 +108,8 @@ typedef struct {
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double clipped(double t, double lower, double upper) { return smaller(larger(t, lower), upper); }
+static inline bool rounds(const Gate *gate) { return gate->function == IS_ceil || gate->function == IS_floor; }
+static inline bool is_curved(const Gate *gate) { return gate->function != IS_identity && !rounds(gate); }
 static inline Index length(const Table *table, Index i) { return table->start[i + 1] - table->start[i]; }
 
 /* Marsaglia's xorshift, with Vigna's multiplier. */

@@ -25,8 +25,7 @@ class _Array(ctypes.Structure):
 
 _VECTOR = np.ctypeslib.ndpointer(np.float64, ndim=1, flags="C")
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result first
-    "combination_names": (c_char_p,),
-    "function_names": (c_char_p,),
+    "interface": (c_char_p,),
     "create": (c_void_p, POINTER(_Array), c_int64, POINTER(c_char_p)),
     "destroy": (None, c_void_p),
     "go_to": (None, c_void_p, _VECTOR),
@@ -43,8 +42,7 @@ def load(path: str) -> ctypes.CDLL:
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments
-    known = tuple((library.combination_names() + library.function_names()).decode().split())
-    if known != COMBINATIONS + FUNCTIONS:
+    if library.interface().decode().split() != ["1", *COMBINATIONS, *FUNCTIONS]:
         raise OSError("it is from another version")
     return library
 
@@ -128,7 +126,11 @@ def _arrays(circuit: Circuit, groups: Groups) -> dict[str, Any]:
     curved = int(hessian.indices.max(initial=-1)) + 1
     dense_size = curved if len(groups.counts) and curved <= _LARGEST_DENSE else 0  # swaps look up pairs
     return {
-        **{part.name: getattr(circuit, part.name) for part in fields(circuit) if part.name != "hessian"},
+        **{
+            part.name: np.asarray(getattr(circuit, part.name))
+            for part in fields(circuit)
+            if part.name != "hessian"
+        },
         "hessian_starts": hessian.indptr,
         "hessian_gates": hessian.indices,
         "hessian_weights": hessian.data.astype(float, copy=False),

@@ -2,7 +2,6 @@
 
 #define OCTAVES 12 /* between the longest step and the shortest */
 #define WIDE 1e5   /* such a range says nothing of a step's size */
-#define MOST_REPAIRS 5
 
 static inline void add(Move *move, Index j, double value) {
     move->decision[move->count] = j, move->value[move->count++] = value;
@@ -64,14 +63,15 @@ static inline bool propose(Kernel *k, Index j, Move *move) {
 /* The total at which a gate would have this value: one step of Newton's method. */
 static inline double total_for(const Kernel *k, Index g, double wanted) {
     const Gate *gate = k->gates + g;
-    if (gate->function <= IS_floor) return clipped(wanted, gate->lower, gate->upper);
+    if (!is_curved(gate)) return clipped(wanted, gate->lower, gate->upper);
     double here = clipped(gate->total, gate->lower, gate->upper), size = 1 + fabs(here);
-    double nudge = (here < gate->upper ? 1e-6 : -1e-6) * size, slope = (apply(k, g, here + nudge) - k->value[g]) / nudge;
+    double nudge = (here < gate->upper ? 1e-6 : -1e-6) * size, slope = (function_of(k, g, here + nudge) - k->value[g]) / nudge;
     return clipped(here + clipped((wanted - k->value[g]) / slope, -size, size), gate->lower, gate->upper);
 }
 
 static inline bool can_move(const Kernel *k, Index g, double step) {
     if (g < k->decisions && k->gates[g].is_saved) return false;
+    if (is_curved(k->gates + g)) return step != 0; /* its sides are on its total, and not on its value */
     return step > 0 ? k->value[g] < k->gates[g].upper : step < 0 && k->value[g] > k->gates[g].lower;
 }
 
@@ -90,8 +90,8 @@ static Index input_for(Kernel *k, Index g, double total, double *value) {
         if (must_yield && operand(k, e) != gate->total) continue;
         if (gate->combination == BY_product && operand(k, e) != 0) slope *= gate->total / operand(k, e);
         double step = slope != 0 ? change / slope : partner < k->size ? change / k->terms.weight[e] : 0;
-        bool is_a_level = input >= k->decisions && k->gates[input].function > IS_floor; /* its sides bound no value */
-        if (is_a_level ? step != 0 : can_move(k, input, step)) return *value = k->value[input] + step, input;
+        *value = k->value[input] + step;
+        if (can_move(k, input, step)) return input;
     }
     return -1;
 }
@@ -100,7 +100,7 @@ static Index input_for(Kernel *k, Index g, double total, double *value) {
 static bool repair(Kernel *k, Index g, Move *move) {
     double value = 0, total = clipped(k->gates[g].total, k->gates[g].lower, k->gates[g].upper);
     while ((g = input_for(k, g, total, &value)) >= k->decisions) {
-        if (k->gates[g].function == IS_ceil || k->gates[g].function == IS_floor)
+        if (rounds(k->gates + g))
             value = value > k->value[g] ? ceil(value - SLACK) : floor(value + SLACK);
         total = total_for(k, g, value);
     }
@@ -122,8 +122,36 @@ static Index worsened(Kernel *k) {
 
 /* Jumps */
 
+/* In a heap with the nearest breakpoint first. */
+static inline void sift_down(Breakpoint *heap, Index count, Index i) {
+    Breakpoint moving = heap[i];
+    for (Index child; (child = 2 * i + 1) < count; i = child) {
+        child += child + 1 < count && heap[child + 1].at < heap[child].at;
+        if (!(heap[child].at < moving.at)) break;
+        heap[i] = heap[child];
+    }
+    heap[i] = moving;
+}
+
+/* Where a convex function of t > 0 is least, up to the farthest t. If it only rises, the first breakpoint. */
+static double lowest_point(Kernel *k, Index count, double slope, double curvature, double farthest) {
+    Breakpoint *heap = k->breakpoints;
+    double at = 0;
+    for (Index i = count / 2 - 1; i >= 0; i--) sift_down(heap, count, i);
+    k->work += 5 * count;
+    do {
+        double next = count ? smaller(heap->at, farthest) : farthest;
+        if (curvature > 0 && slope + curvature * at < 0 && slope + curvature * next > 0) return -slope / curvature;
+        if (!count || next == farthest) return farthest;
+        at = next, slope += heap->rise, *heap = heap[--count];
+        sift_down(heap, count, 0);
+        k->work += 15;
+    } while (slope + curvature * at < 0);
+    return at;
+}
+
 /* Replaces a step by the best one in its direction, as in Luteberget and Sartor's Feasibility Jump.
-   The step itself gives each gate's slope. Where nothing gains, the jump is to the first breakpoint. */
+   A trial of the step itself gives each gate's slope. */
 static void jump(Kernel *k, Move *move) {
     Index j = move->decision[0], count = 0;
     double start = k->value[j], step = move->value[0] - start;
@@ -140,19 +168,8 @@ static void jump(Kernel *k, Move *move) {
         else if (leaves < INFINITY) k->breakpoints[count++] = (Breakpoint){leaves, rise};
     }
     undo(k);
-    double at = 0, farthest = ((step > 0 ? k->gates[j].upper : k->gates[j].lower) - start) / step;
-    do {
-        Breakpoint end = {farthest, INFINITY}, *next = &end;
-        for (Breakpoint *b = k->breakpoints; b < k->breakpoints + count; b++) next = b->at < next->at ? b : next;
-        k->work += 5 + count;
-        if (curvature > 0 && slope + curvature * at < 0 && slope + curvature * next->at > 0) {
-            at = -slope / curvature;
-            break;
-        }
-        at = next->at, slope += next->rise;
-        if (next == &end) break;
-        *next = k->breakpoints[--count];
-    } while (slope + curvature * at < 0);
+    double farthest = ((step > 0 ? k->gates[j].upper : k->gates[j].lower) - start) / step;
+    double at = lowest_point(k, count, slope, curvature, farthest);
     if (!(at < INFINITY)) return;
     double value = start + at * step;
     if (k->is_integer[j]) value = random_bits(k) & 1 ? floor(value + SLACK) : ceil(value - SLACK);
@@ -165,9 +182,9 @@ static inline bool can_jump(const Kernel *k, const Move *move) {
 
 /* Attempts */
 
-/* A lower bound on a move's cost, from the objective's gradient and the step penalties. */
+/* A lower bound on a simple move's cost, from the objective's gradient and the step penalties. */
 static inline double least_cost(Kernel *k, const Move *move) {
-    double steps[4] = {0}, change = 0;
+    double steps[LONGEST_SIMPLE_MOVE] = {0}, change = 0;
     for (Index i = 0; i < move->count; i++) {
         Index j = move->decision[i];
         if (!k->is_direct[j]) return -INFINITY;

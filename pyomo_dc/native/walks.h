@@ -1,11 +1,14 @@
 /* The two walks. Both minimise the objective plus a price times the weighted violations. */
 
 #define REPAIRS_TRIED 12 /* in an iteration of the tabu walk */
+#define LONGEST_STEP 1e6 /* of work, so that a call ends near its time on any circuit */
 #define PRICE_RANGE 1e6  /* on each side of the objective's typical change */
 /* The price swings, so that a walk keeps crossing the edge of the feasible set. */
 #define WHEN_FEASIBLE 0.9
 #define WHEN_PROMISING 1.05
 #define WHEN_UNPROMISING 0.97
+
+static inline Index any_violated(Kernel *k) { return k->violated[below(k, k->violated_count)]; }
 
 static inline void scale_price(Kernel *k, double factor) {
     k->price = clipped(k->price * factor, k->typical_change / PRICE_RANGE, k->typical_change * PRICE_RANGE);
@@ -22,9 +25,9 @@ static void weigh_violated_gates(Kernel *k, double growth) {
 
 /* The geometric mean over some random moves, or one if none changes the objective. */
 static double typical_change(Kernel *k) {
-    double logs = 0, count = 0;
+    double logs = 0, count = 0, end = k->work + LONGEST_STEP;
     Move move;
-    for (Index i = 0; i < 100 && k->decisions; i++) {
+    for (Index i = 0; i < 100 && k->work < end; i++) {
         if (!propose(k, below(k, k->decisions), &move)) continue;
         play(k, &move);
         k->trials++;
@@ -58,7 +61,7 @@ static inline void consider(Kernel *k, Move *move, Choice *best, bool may_repair
         if (k->violated_count) return;
         limit = smaller(limit, k->best_objective - k->objective - SLACK * k->typical_change);
     }
-    if (can_jump(k, move) && random_bits(k) & 3) jump(k, move);
+    if (can_jump(k, move) && below(k, 4)) jump(k, move);
     if (!attempt(k, move, limit, may_repair)) return;
     *best = (Choice){k->trial.move, cost(k)};
     undo(k);
@@ -69,10 +72,11 @@ static void tabu_step(Kernel *k, Index breadth, double tenure, double growth, do
     Choice best = {.cost = INFINITY};
     Move move;
     bool has_a_point = k->best_infeasibility == 0;
-    for (Index i = 0; i < REPAIRS_TRIED && k->violated_count; i++)
-        if (repair(k, k->violated[below(k, k->violated_count)], &move)) consider(k, &move, &best, false);
+    double end = k->work + LONGEST_STEP;
+    for (Index i = 0; i < REPAIRS_TRIED && k->violated_count && k->work < end; i++)
+        if (repair(k, any_violated(k), &move)) consider(k, &move, &best, false);
     k->next = below(k, k->decisions);
-    for (Index i = has_a_point ? breadth : !best.move.count; i > 0; i--)
+    for (Index i = has_a_point ? breadth : !best.move.count; i > 0 && k->work < end; i--)
         if (propose(k, next_decision(k), &move)) consider(k, &move, &best, chain_share > 0 && uniform(k) < chain_share);
 
     if (!(best.cost < 0)) weigh_violated_gates(k, growth);
@@ -125,17 +129,16 @@ static inline Index next_promising(Kernel *k, double temperature, double *limit)
 /* Some trials by the rule of Metropolis, and then new weights. */
 static void annealing_step(Kernel *k, double temperature, double growth, double chain_share) {
     Move move;
-    for (double end = k->trials + TRIALS_AT_ONE_PRICE; k->trials < end;) {
+    double last_trial = k->trials + TRIALS_AT_ONE_PRICE, end = k->work + LONGEST_STEP;
+    for (Index i = 0; i < TRIALS_AT_ONE_PRICE && k->trials < last_trial && k->work < end; i++) {
         bool may_repair = chain_share > 0 && uniform(k) < chain_share;
-        bool mends = k->violated_count && !below(k, 8) && repair(k, k->violated[below(k, k->violated_count)], &move);
-        double limit = temperature * exponential_draw(k);
-        if (!mends && !propose(k, may_repair ? below(k, k->decisions) : next_promising(k, temperature, &limit), &move)) {
-            k->trials++;
+        bool mends = k->violated_count && !below(k, 8) && repair(k, any_violated(k), &move);
+        double limit = mends || may_repair ? temperature * exponential_draw(k) : 0; /* else it comes with the decision */
+        if (!mends && !propose(k, may_repair ? below(k, k->decisions) : next_promising(k, temperature, &limit), &move))
             continue;
-        }
-        if (can_jump(k, &move) && !(random_bits(k) & 3)) jump(k, &move);
+        if (can_jump(k, &move) && !below(k, 4)) jump(k, &move);
         if (!attempt(k, &move, limit, may_repair)) continue;
-        k->uphill += cost(k) > temperature / 8;
+        k->uphill += cost(k) > smaller(temperature, k->typical_change) / 8;
         commit(k);
     }
     weigh_violated_gates(k, growth);

@@ -17,7 +17,6 @@ from pyomo_dc.structure.states import States
 
 _SUM, _MAX, _MIN = map(COMBINATIONS.index, ("sum", "max", "min"))
 _CEIL, _FLOOR = map(FUNCTIONS.index, ("ceil", "floor"))
-_OFF_A_POLE = 1e-9
 _FARTHEST = 1e6  # along a missing bound: far enough to show a ray, and near enough to keep the digits
 _MOST_PRODUCTS = 5_000_000  # of squares that are multiplied out; more would take seconds and gigabytes
 _GATE = np.dtype(
@@ -51,9 +50,11 @@ class Wiring:
         terms = tuple(map(np.concatenate, zip(*self._terms, strict=True)))
         places = _places(len(self._gates), states.decisions, *terms[:3])
         self.of_variables, self.of_rows = places[: problem.size], places[of_rows]
+        order = np.argsort(places[:-1])
+        gates: dict[str, Any] = {name: self._gates[name][order] for name in _GATE.names or ()}
         self.circuit = Circuit(
             problem.integer[states.decisions],
-            **{name: self._gates[name][np.argsort(places[:-1])] for name in _GATE.names or ()},
+            **gates,
             **self._objective(objective, squares, places),
             **_sorted_terms(places, *terms),
         )
@@ -79,9 +80,8 @@ class Wiring:
                 gates["combinations"][places] = COMBINATIONS.index(op)
                 gates["constants"][places] = {"product": 1.0, "max": -np.inf}.get(op, 0.0)
             else:
-                gates["functions"][places], margin = FUNCTIONS.index(op), _OFF_A_POLE * function.open_domain
-                gates["lower"][places] = function.domain.lower + margin
-                gates["upper"][places] = function.domain.upper - margin
+                gates["functions"][places] = FUNCTIONS.index(op)
+                gates["lower"][places], gates["upper"][places] = function.domain.lower, function.domain.upper
             owners.append(np.tile(places, batch.shape[0]))
         if owners:
             self._feed(np.concatenate(owners), Forms.stacked(*(batch.args for batch in subgraph.batches)))
@@ -107,6 +107,7 @@ class Wiring:
         hessian = csr_array(half + half.T)
         hessian.sort_indices()
         return {
+            "objective_constant": objective.constants.item(),
             "linear": sum_by(first[~is_product], objective.weights[~is_product], size),
             "hessian": hessian,
         }
@@ -172,4 +173,5 @@ def _multiplied_out(problem: Problem) -> tuple[Forms, csr_array]:
         return objective, nothing
     a, b = left.matrix(size), right.matrix(size)
     slopes = Forms.of_matrix(csr_array([right.constants @ a + left.constants @ b]))
-    return objective.only(~is_chosen) + slopes, inner_products(a, b)
+    constant = objective.constants + left.constants @ right.constants
+    return objective.only(~is_chosen) + slopes + constant, inner_products(a, b)

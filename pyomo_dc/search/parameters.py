@@ -36,6 +36,7 @@ class Parameters:
     weight_of_rewards: float = 2.0
     favour: float = 2.0  # on the weight of a worker's favourite kind
     construction_weight: float = 0.5  # on later runs, once there is a point
+    weight_at_first: float = 0.4  # of local search, until a construction has run
     pool_size: int = 12
 
     # The tree
@@ -161,8 +162,8 @@ class Parameters:
     race_length: int = 10  # blocks, before a new first stage may be given up
 
     # Walks
-    walk_weights: tuple[float, float, float] = (0.05, 1.0, 3.0)  # after a poor end, a near one, and a gain
-    walk_memory: float = 0.3  # the last run's part in that weight
+    least_walk_weight: float = 0.05
+    walk_memory: float = 0.5  # the last run's part in that weight
     walk_nearness: float = 0.003
     wait_to_finish: float = 15.0  # LPs
     chain_shares: tuple[float, ...] = (0.0, 0.1, 0.5)  # of the moves, which repairs may follow

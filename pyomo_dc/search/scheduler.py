@@ -89,12 +89,19 @@ class Scheduler:
         """The one that is under way. It gives nothing until it ends, so no other begins."""
         return next((move for move in self._unfinished if move.kind is Kind.CONSTRUCTION), None)
 
+    @property
+    def _awaits_a_construction(self) -> bool:
+        """Until one has run, a walk's gains may only show how poor its first point was."""
+        return not any(move.kind is Kind.CONSTRUCTION for move in self._started)
+
     def _prior(self, run: _Run) -> float:
         """A repeated construction seldom gains, and a neighbourhood covers little of a bulky problem."""
         kind = run.move.kind
         weight = tuned.favour if kind is self._ledger.favourite else 1.0
         if kind is Kind.STRUCTURE:
             return tuned.structure_weight
+        if kind is Kind.LOCAL_SEARCH and self._awaits_a_construction:
+            return tuned.weight_at_first
         if kind is Kind.CONSTRUCTION and self._results.pool.best and not run.is_first:
             return weight * tuned.construction_weight
         return weight / self._budget.bulk if kind is Kind.NEIGHBOURHOOD else weight

@@ -50,6 +50,7 @@ class _Peeling:
         self._maybe_unread = list(self._rules)
 
     def run(self) -> Iterator[Rule]:
+        least_first = (k for k in reversed(range(len(self._outputs))) if k in self._rules)
         while self._rules or self._equalities:
             if self._maybe_unread:
                 k = self._maybe_unread.pop()
@@ -60,7 +61,7 @@ class _Peeling:
             elif self._queue:
                 yield from self._define(heapq.heappop(self._queue)[2])
             else:  # every pivot that is left is read by a rule
-                self._without_rule(next(reversed(self._rules)))
+                self._without_rule(next(least_first))
 
     def _define(self, j: int) -> Iterator[Rule]:
         """The other equalities that hold it stay plain rows."""
@@ -86,4 +87,4 @@ class _Peeling:
             if j in self._rule_of:
                 self._maybe_unread.append(self._rule_of[j])
         elif reach := self._reach.get(j):
-            heapq.heappush(self._queue, (holders, -next(iter(reach.values())), j))
+            heapq.heappush(self._queue, (holders, -max(reach.values()) if holders == 1 else 0.0, j))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_dc.algebra.arrays import Indices, Mask, dense, entry_rows, finite, largest_by, row_items, sum_by
+from pyomo_dc.algebra.arrays import Indices, dense, entry_rows, finite, largest_by, row_items, sum_by
 from pyomo_dc.algebra.form import Form
 from pyomo_dc.algebra.forms import Forms
 from pyomo_dc.algebra.problem import TOLERANCE, Problem
@@ -53,6 +53,7 @@ def find_states(problem: Problem, wrong_guesses: Collection[int] = (), clock: Cl
     choices = _guarded_choices(problem, claims, switches.rows_that_pin)
     claims.take(rule for rule in choices if rule.guessed_row not in wrong_guesses)
     claims.take(clock.watching(_pushed(problem, claims)))
+    clock.check()
     pattern = incidence(problem, problem.rows.bodies)
     rules = list(clock.watching(peeled(claims.rules, _pivots(problem, claims), pattern)))
     leaves_none = sum(len(rule.variables) for rule in rules) == problem.free.sum()
@@ -139,13 +140,13 @@ def _pivots(problem: Problem, claims: _Claims) -> csr_array:
 
 
 def _states(problem: Problem, rules: Collection[Rule]) -> States:
-    listed = np.array([(*limit, rule.end) for rule in rules for limit in rule.limits], dtype=int)
-    owners, rows, ends = listed.reshape(-1, 3).T
+    listed = [(*limit, rule.end, number) for number, rule in enumerate(rules) for limit in rule.limits]
+    owners, rows, ends, numbers = np.array(listed, dtype=int).reshape(-1, 4).T
     firsts = [(j, form) for rule in rules if rule.takes_the_first for j, form in _what_is_left(rule)]
     is_exact = (ends == EQUAL) & problem.continuous[owners]
     return States(
         np.flatnonzero(problem.free & ~problem.mask(owners)),
-        Forms.stacked(_solved(problem, owners, rows, ends), Forms.of([form for _, form in firsts])),
+        Forms.stacked(_solved(problem, owners, rows, ends, numbers), Forms.of([form for _, form in firsts])),
         np.append(owners, [j for j, _ in firsts]).astype(int),
         np.append(ends, [HIGHEST] * len(firsts)).astype(int),
         rows[is_exact],
@@ -158,13 +159,18 @@ def _what_is_left(choice: Rule) -> Iterator[tuple[int, Form]]:
         yield j, Form(1.0, dict.fromkeys(members[:place], -1.0))
 
 
-def _solved(problem: Problem, owners: Indices, rows: Indices, ends: Indices) -> Forms:
-    """Each row solved for its owner, with the row's other owners at their lower bounds."""
+def _solved(problem: Problem, owners: Indices, rows: Indices, ends: Indices, rules: Indices) -> Forms:
+    """Each row solved for its owner, with the other variables of its rule at their lower bounds."""
     if not len(rows):
         return Forms.stacked()
     bodies, matrix = problem.rows.bodies, problem.rows.matrix
-    keys = bodies.owners * problem.size + bodies.first
-    is_owned: Mask = bodies.is_linear & np.isin(keys, rows * problem.size + owners)
+    of_variables, of_rows, is_owned = (
+        np.full(problem.size, -1),
+        np.full(len(bodies), -2),
+        bodies.is_linear.copy(),
+    )
+    of_variables[owners] = of_rows[rows] = rules
+    is_owned[is_owned] = of_variables[bodies.first[is_owned]] == of_rows[bodies.owners[is_owned]]
     weights, floors = matrix[rows, owners], finite(problem.lower)
     at_floors = sum_by(
         bodies.owners[is_owned], bodies.weights[is_owned] * floors[bodies.first[is_owned]], len(bodies)

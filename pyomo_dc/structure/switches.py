@@ -20,6 +20,7 @@ from pyomo_dc.structure.rules import HIGHEST, LOWEST, Rule
 
 _ALWAYS = -1  # among literals: 2j says that variable j is zero, and 2j + 1 that it is not
 _SAME_NORMAL = 1e-11
+_MOST_TIED = 100  # breaking their ties takes a term for each pair
 
 
 class _HalfSpace(NamedTuple):
@@ -87,7 +88,11 @@ class Switches:
         of_entries = 2 * rows.matrix.indices[entries][:, None] + [0, 1]
         literals = np.concatenate([np.full(own, _ALWAYS), 2 * self._complements + 1, of_entries.ravel()])
         probes = np.random.default_rng(0).uniform(1, 2, (problem.size, 2))
-        across, along = ((matrix @ probes)[lines] - weights[:, None] * probes[literals // 2]).T
+        of_binaries, of_others = (
+            matrix @ (probes * kind[:, None]) for kind in (problem.binary, ~problem.binary)
+        )
+        # In this order a big M cancels exactly.
+        across, along = (of_binaries[lines] - weights[:, None] * probes[literals // 2] + of_others[lines]).T
         normals = _classes(across / (along := np.where(along, along, 1.0)))
 
         lower = np.concatenate([rows.lower, problem.lower, np.full(factors, -np.inf)])
@@ -147,7 +152,7 @@ class Switches:
         yield Rule(end, [(variable, line) for line in lines if line < self._row_count])
         if is_extreme and is_a_choice and all(pin.switched.binds for pin in pins):
             limits = [(pin.switched.literal // 2, pin.switched.line) for pin in pins]
-            yield Rule(HIGHEST, limits, takes_the_first=True)
+            yield Rule(HIGHEST, limits, takes_the_first=len(limits) <= _MOST_TIED)
 
     def _of_two_parts(self, first: _HalfSpace, second: _HalfSpace) -> Iterator[Rule]:
         """With t = p − q, and p or q at zero, they are the positive and the negative part of t."""

@@ -128,3 +128,13 @@ def test_a_start_outside_a_domain_walks_into_it():
     walk.tabu(0.002, 2, 3, 1.0, 0.0)
     assert walk["best_infeasibility"] == 0
     assert walk["best_objective"] == pytest.approx(enumerate_optimum(m))
+
+
+@pytest.mark.parametrize("term", [lambda t: pyo.log(t), lambda t: -1 / t], ids=["log", "reciprocal"])
+def test_a_pole_is_no_point(term):
+    m = model_with(a=(0, 9, pyo.Integers), b=(0, 9, pyo.Integers))
+    m.cost = pyo.Objective(expr=term(m.a + m.b) + m.a * m.b)
+    walk = walked.landscape(m, installed()).new_kernel()
+    walk.restart(np.zeros(2), np.random.default_rng(0))
+    walk.tabu(0.002, 2, 3, 1.0, 0.0)
+    assert walk["best_objective"] == pytest.approx(enumerate_optimum(m))

@@ -125,3 +125,20 @@ def test_rules_that_read_each_other_leave_a_decision():
     surrogates.require(m, m.a >= 1 + m.b / 2, m.b >= 1 + m.a / 3)
     m.cost = pyo.Objective(expr=m.a + m.b)
     assert len(decisions_and_points(m)[0]) == 1
+
+
+def test_shares_that_guard_each_other_are_no_leaves():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(3), bounds=(0, 1)), pyo.Var(bounds=(0, 1))
+    m.whole = pyo.Constraint(expr=sum(m.x.values()) == 1)
+    m.even = pyo.Constraint(range(3), rule=lambda m, i: m.x[i] - m.x[(i + 1) % 3] <= 0.2)
+    m.cost = pyo.Objective(expr=-m.x[0] * m.y - m.x[1] ** 2)
+    assert len(decisions_and_points(m)[0]) == 3
+
+
+@pytest.mark.parametrize("big", [1e4, 1e7])
+def test_a_loose_big_m_hides_no_neuron(big):
+    def neuron(m, total, low, high):
+        return surrogates.big_m(m, total, -big, big)
+
+    assert decisions_and_points(surrogates.network(neuron, [3, 7, 6])[0])[0] == {"x[0]", "x[1]", "x[2]"}

@@ -34,7 +34,7 @@ class _Milp(Move):
 
     def _solve(self, relaxed: Problem, cost: Vector, emphasis: Emphasis) -> Work:
         local, cost = self._local, np.pad(cost, (0, relaxed.size - len(cost)))
-        seconds = local.budget.allowance(tuned.mip_seconds) * self._backoff.factor
+        seconds = local.budget.slice(tuned.mip_seconds) * self._backoff.factor
         with closing(local.solvers.new_milp(Scip, relaxed, emphasis)) as milp:
             outcome = milp.solve(Request(cost, *relaxed.box, seconds, gap=tuned.mip_gap))
         self._backoff.note(outcome)

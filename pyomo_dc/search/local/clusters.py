@@ -72,6 +72,6 @@ class Clusters(Walk):
 
 def _coarsened(fine: Circuit, flips: csr_array, z: Vector) -> Circuit:
     """In binaries that each add a column of `flips` to z."""
-    return Circuit.of_binaries(
-        flips.T @ (fine.linear + fine.hessian @ z), csr_array(flips.T @ fine.hessian @ flips)
-    )
+    gradient = fine.linear + fine.hessian @ z
+    value = fine.objective_constant + float((fine.linear + gradient) @ z) / 2
+    return Circuit.of_binaries(value, flips.T @ gradient, csr_array(flips.T @ fine.hessian @ flips))

@@ -14,6 +14,7 @@ from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler
 
 _LONGEST_CALL, _FIRST_CALL = 0.01, 2e-5  # seconds
+_HOTTEST = 10  # typical changes of the objective
 _CALLS = 100  # at least, in which the temperature falls
 _STEERING, _FEW_MOVES = 0.2, 5  # a correction is damped, and more so where few moves show its need
 
@@ -26,8 +27,9 @@ def tabu_walk(kernel: Kernel, patience: float, sampler: Sampler, meter: Meter) -
     settings = breadth, 3 + breadth * draw(tuned.tabu_tenure), draw(tuned.tabu_growth)
     chain_share, spent, last_gain, record = _chain_share(kernel, sampler), 0.0, 0.0, (math.inf, math.inf)
     while spent < min(last_gain + max(patience, last_gain / 2), tuned.longest_walk * patience):
-        kernel.tabu(seconds := min(patience / 4, _LONGEST_CALL), *settings, chain_share)
-        meter.charge(seconds)
+        before = kernel.seconds
+        kernel.tabu(min(patience / 4, _LONGEST_CALL), *settings, chain_share)
+        meter.charge(seconds := kernel.seconds - before)
         spent, now = spent + seconds, (kernel["best_infeasibility"], kernel["best_objective"])
         if now[0] < tuned.nearer_miss * record[0] or (
             not now[0] and gains(record[1], now[1], tuned.least_gain)
@@ -53,12 +55,13 @@ def anneal(
         kernel.anneal(seconds, temperature, *settings)
         trials, uphill, spent = _counts(kernel) - before
         meter.charge(spent)
-        length = min(longest, sweeps * kernel.decisions * spent / trials)
+        length = min(longest, sweeps * kernel.decisions * spent / max(trials, 1))
         progress = max(
             progress + spent / length, (clock.elapsed - began) / (tuned.hurry * max(time_left, spent))
         )
         wanted = trials * hot * (cold / hot) ** progress
         temperature *= np.clip((wanted + _FEW_MOVES) / (uphill + _FEW_MOVES), 0.1, 10) ** _STEERING
+        temperature = min(temperature, _HOTTEST * kernel["typical_change"])
         seconds = min(length / _CALLS, _LONGEST_CALL)
         if kernel.seconds - last_yield > _LONGEST_CALL:
             last_yield = kernel.seconds

@@ -94,14 +94,14 @@ class Walk(Move):
 
     def _score(self, point: Point, best: Point | None, is_fresh: bool) -> float:
         """A walk earns its time by gains, or by coming near the best point from afar."""
-        poor, fair, good = tuned.walk_weights
         if not point.is_feasible:
-            return poor
+            return tuned.least_walk_weight
         if point.beats(best):
-            return good
-        if not (is_fresh or self._forgets_its_start):
-            return max(self._weight / 2, poor)
-        return poor if best and gains(point.objective, best.objective, tuned.walk_nearness) else fair
+            return 1.0
+        is_near = best is not None and not gains(point.objective, best.objective, tuned.walk_nearness)
+        if is_fresh or self._forgets_its_start:
+            return 1.0 if is_near else tuned.least_walk_weight
+        return max(self._weight / 2, tuned.least_walk_weight)
 
 
 class Tabu(Walk):
