@@ -7,7 +7,8 @@ static inline double function_of(const Kernel *k, Index g, double total) {
     double t = clipped(total, gate->lower, gate->upper);
     if (gate->function == IS_identity) return t;
     double p = k->parameter[g];
-#define AS_CASE(name, formula) case IS_##name: return formula;
+#define AS_CASE(name, formula)                                                                               \
+    case IS_##name: return formula;
     switch (gate->function) { FUNCTIONS(AS_CASE) }
     return NAN;
 }
@@ -17,7 +18,8 @@ static inline double violation(const Gate *gate, double total) {
     return excess > TOLERANCE + 1e-14 * fabs(total) ? excess : 0;
 }
 
-/* Sets a gate's violation by its total, and returns its value. A pole or an overflow is a violation of one. */
+/* Sets a gate's violation by its total, and returns its value. A pole or an overflow is a violation of one.
+ */
 static inline double settle(Kernel *k, Index g) {
     Gate *gate = k->gates + g;
     double value = function_of(k, g, gate->total);
@@ -40,15 +42,22 @@ static double combined(Kernel *k, Index g) {
     for (Index i = 0; i < count; i++) t[i] = operand(k, first + i);
     k->work += 2 * count;
     switch (k->gates[g].combination) {
-    case BY_product: while (count--) total = clipped(total * t[count], -LARGEST, LARGEST); break;
-    case BY_max: while (count--) total = larger(total, t[count]); break;
-    case BY_min: while (count--) total = smaller(total, t[count]); break;
+    case BY_product:
+        while (count--) total = clipped(total * t[count], -LARGEST, LARGEST);
+        break;
+    case BY_max:
+        while (count--) total = larger(total, t[count]);
+        break;
+    case BY_min:
+        while (count--) total = smaller(total, t[count]);
+        break;
     case BY_sum_largest:
         qsort(t, (size_t)count, sizeof *t, descending);
         k->work += 50 * count;
         count = (Index)clipped(k->parameter[g], 0, count);
         /* fall through */
-    case BY_sum: while (count--) total += t[count];
+    case BY_sum:
+        while (count--) total += t[count];
     }
     return total;
 }
@@ -56,7 +65,8 @@ static double combined(Kernel *k, Index g) {
 /* The objective */
 
 static inline double coupling(const Kernel *k, Index a, Index b) {
-    if (a < k->dense_size && b < k->dense_size) return k->dense_hessian[(size_t)a * (size_t)k->dense_size + (size_t)b];
+    if (a < k->dense_size && b < k->dense_size)
+        return k->dense_hessian[(size_t)a * (size_t)k->dense_size + (size_t)b];
     Index e = k->hessian.start[a], count = length(&k->hessian, a);
     if (!count) return 0;
     for (; count > 1; count -= count / 2) e += k->hessian.gate[e + count / 2] <= b ? count / 2 : 0;
@@ -68,7 +78,8 @@ static inline double added_slope(Kernel *k, Index g) {
     const Trial *t = &k->trial;
     double slope = 0;
     if (length(&k->hessian, g) > 4 * t->curved_count)
-        for (Index i = 0; i < t->curved_count; i++) slope += coupling(k, g, t->curved[i]) * t->step[t->curved[i]];
+        for (Index i = 0; i < t->curved_count; i++)
+            slope += coupling(k, g, t->curved[i]) * t->step[t->curved[i]];
     else
         for (Index e = k->hessian.start[g]; e < k->hessian.start[g + 1]; e++)
             slope += k->hessian.weight[e] * t->step[k->hessian.gate[e]];
@@ -80,7 +91,8 @@ static inline void shift_gradient(Kernel *k, Index g, double step) {
     const Index *restrict gate = k->hessian.gate;
     const double *restrict weight = k->hessian.weight;
     double *restrict gradient = k->gradient;
-    for (Index e = k->hessian.start[g], end = k->hessian.start[g + 1]; e < end; e++) gradient[gate[e]] += step * weight[e];
+    for (Index e = k->hessian.start[g], end = k->hessian.start[g + 1]; e < end; e++)
+        gradient[gate[e]] += step * weight[e];
     k->work += 0.7 * length(&k->hessian, g);
 }
 
@@ -260,7 +272,8 @@ static void commit(Kernel *k) {
         else most_drift = larger(most_drift, drift(gate->total - s->total, gate->total));
         if (gate->violation != s->violation) note_violation(k, s->gate, s->violation);
         if (gate->is_priced && gate->total != s->total)
-            price_steps(k, s->gate, s->total, -gate->weight), price_steps(k, s->gate, gate->total, gate->weight);
+            price_steps(k, s->gate, s->total, -gate->weight),
+                price_steps(k, s->gate, gate->total, gate->weight);
     }
     for (Index i = 0; i < t->curved_count; i++)
         if (t->step[t->curved[i]] != 0) shift_gradient(k, t->curved[i], t->step[t->curved[i]]);

@@ -54,7 +54,8 @@ static const Index *indices(Input *input, const char *name, int64_t length, Inde
 
 static const Index *starts(Input *input, const char *name, Index lines) {
     const Index *start = indices(input, name, lines + 1, 0, INT32_MAX);
-    for (Index i = 0; i <= lines && start; i++) require(input, i ? start[i - 1] <= start[i] : !start[i], name);
+    for (Index i = 0; i <= lines && start; i++)
+        require(input, i ? start[i - 1] <= start[i] : !start[i], name);
     return start;
 }
 
@@ -75,11 +76,14 @@ static void load_terms(Kernel *k, Input *input) {
     t->start = starts(input, "starts", k->size);
     if (input->fault) return;
     Index count = t->start[k->size];
-    t->gate = indices(input, "inputs", count, 0, k->size), t->partner = indices(input, "partners", count, 0, k->size + 1);
+    t->gate = indices(input, "inputs", count, 0, k->size),
+    t->partner = indices(input, "partners", count, 0, k->size + 1);
     t->weight = numbers(input, "weights", count), k->offset = numbers(input, "offsets", count);
     for (Index g = 0; g < k->size && !input->fault; g++)
         for (Index e = t->start[g]; e < t->start[g + 1]; e++)
-            require(input, g >= k->decisions && t->gate[e] < g && (t->partner[e] < g || t->partner[e] == k->size), "order");
+            require(input,
+                    g >= k->decisions && t->gate[e] < g && (t->partner[e] < g || t->partner[e] == k->size),
+                    "order");
 }
 
 /* The terms again, under each of their inputs. */
@@ -87,14 +91,17 @@ static void list_uses(Kernel *k, Input *input) {
     const Table *t = &k->terms;
     Index *start, *gate, *partner, count = t->start[k->size];
     double *weight;
-    ALLOCATE(start, k->size + 2), ALLOCATE(gate, 2 * count), ALLOCATE(partner, 2 * count), ALLOCATE(weight, 2 * count);
+    ALLOCATE(start, k->size + 2), ALLOCATE(gate, 2 * count), ALLOCATE(partner, 2 * count),
+        ALLOCATE(weight, 2 * count);
     for (int is_filling = 0; is_filling < 2 && !input->fault; is_filling++) {
         for (Index g = 0; g < k->size; g++)
             for (Index e = t->start[g]; e < t->start[g + 1]; e++) {
-                Index pair[2] = {t->gate[e], t->partner[e]}, sides = 1 + (pair[1] < k->size && pair[1] != pair[0]);
+                Index pair[2] = {t->gate[e], t->partner[e]},
+                      sides = 1 + (pair[1] < k->size && pair[1] != pair[0]);
                 for (Index side = 0; side < sides; side++) {
                     Index place = start[pair[side] + 2 - is_filling]++;
-                    if (is_filling) gate[place] = g, partner[place] = pair[!side], weight[place] = t->weight[e];
+                    if (is_filling)
+                        gate[place] = g, partner[place] = pair[!side], weight[place] = t->weight[e];
                 }
             }
         for (Index g = 0; g < k->size && !is_filling; g++) start[g + 2] += start[g + 1];
@@ -114,7 +121,8 @@ static void load_objective(Kernel *k, Input *input) {
     ALLOCATE(k->half_diagonal, k->size), ALLOCATE(k->is_direct, k->size);
     for (Index g = k->size - 1; g >= 0 && !input->fault; g--) {
         k->half_diagonal[g] = coupling(k, g, g) / 2, k->is_direct[g] = true;
-        for (const Index *user = k->uses.gate + k->uses.start[g]; user < k->uses.gate + k->uses.start[g + 1]; user++)
+        for (const Index *user = k->uses.gate + k->uses.start[g]; user < k->uses.gate + k->uses.start[g + 1];
+             user++)
             k->is_direct[g] &= k->is_direct[*user] && k->linear[*user] == 0 && !length(h, *user);
     }
 }
@@ -147,27 +155,35 @@ static void load_gates(Kernel *k, Input *input) {
     k->unit = numbers(input, "units", n);
     ALLOCATE(k->gates, n);
     for (Index g = 0; g < n && !input->fault; g++)
-        k->gates[g] = (Gate){.lower = lower[g], .upper = upper[g], .weight = k->unit[g],
-                             .combination = (uint8_t)combination[g], .function = (uint8_t)function[g]};
+        k->gates[g] = (Gate){.lower = lower[g],
+                             .upper = upper[g],
+                             .weight = k->unit[g],
+                             .combination = (uint8_t)combination[g],
+                             .function = (uint8_t)function[g]};
 }
 
 /* Step penalties pay where they are all that a step needs, and rows are short and linear in integers. */
 static void choose_priced_rows(Kernel *k, Input *input) {
     const Table *t = &k->terms, *uses = &k->uses;
-    ALLOCATE(k->is_priced, k->decisions), ALLOCATE(k->is_a_flip, k->decisions), ALLOCATE(k->step_penalty, 2 * k->decisions);
+    ALLOCATE(k->is_priced, k->decisions), ALLOCATE(k->is_a_flip, k->decisions),
+        ALLOCATE(k->step_penalty, 2 * k->decisions);
     if (input->fault) return;
     for (Index j = 0; j < k->decisions; j++) k->is_priced[j] = k->is_integer[j] && k->groups.of[j] < 0;
     for (Index g = k->decisions; g < k->size; g++) {
-        bool suits = k->gates[g].combination == BY_sum && !length(uses, g) && length(t, g) <= LONGEST_PRICED_ROW;
-        for (Index e = t->start[g]; e < t->start[g + 1]; e++) suits &= t->gate[e] < k->decisions && t->partner[e] == k->size;
+        bool suits =
+            k->gates[g].combination == BY_sum && !length(uses, g) && length(t, g) <= LONGEST_PRICED_ROW;
+        for (Index e = t->start[g]; e < t->start[g + 1]; e++)
+            suits &= t->gate[e] < k->decisions && t->partner[e] == k->size;
         for (Index e = t->start[g]; e < t->start[g + 1] && !suits; e++) {
             if (t->gate[e] < k->decisions) k->is_priced[t->gate[e]] = false;
             if (t->partner[e] < k->decisions) k->is_priced[t->partner[e]] = false;
         }
     }
     for (Index j = 0; j < k->decisions; j++) {
-        k->is_a_flip[j] = k->is_priced[j] && k->is_direct[j] && k->gates[j].lower == 0 && k->gates[j].upper == 1;
-        for (Index e = uses->start[j]; e < uses->start[j + 1] && k->is_priced[j]; e++) k->gates[uses->gate[e]].is_priced = true;
+        k->is_a_flip[j] =
+            k->is_priced[j] && k->is_direct[j] && k->gates[j].lower == 0 && k->gates[j].upper == 1;
+        for (Index e = uses->start[j]; e < uses->start[j + 1] && k->is_priced[j]; e++)
+            k->gates[uses->gate[e]].is_priced = true;
     }
 }
 
@@ -196,8 +212,8 @@ EXPORTED void destroy(Kernel *k) {
 
 /* The arrays must outlive the kernel. With a fault there is no kernel. */
 EXPORTED Kernel *create(const Array *arrays, int64_t count, const char **fault) {
-    void (*stages[])(Kernel *, Input *) = {load_gates, load_terms, list_uses, load_objective, load_groups,
-                                           choose_priced_rows, allocate_state};
+    void (*stages[])(Kernel *, Input *) = {load_gates,  load_terms,         list_uses,     load_objective,
+                                           load_groups, choose_priced_rows, allocate_state};
     Input input = {arrays, count, NULL};
     Kernel *k = calloc(1, sizeof *k);
     if (!k) return *fault = "memory", NULL;
@@ -243,11 +259,13 @@ EXPORTED void read_points(const Kernel *k, double *values, double *best) {
     memcpy(best, k->best, (size_t)k->decisions * sizeof(double));
 }
 
-#define FIGURES(X) \
-    X(objective) X(infeasibility) X(best_objective) X(best_infeasibility) X(typical_change) X(work) X(trials) X(uphill)
+#define FIGURES(X)                                                                                           \
+    X(objective)                                                                                             \
+    X(infeasibility) X(best_objective) X(best_infeasibility) X(typical_change) X(work) X(trials) X(uphill)
 
 EXPORTED double read_figure(const Kernel *k, const char *wanted) {
-#define IF_WANTED(name) if (!strcmp(wanted, #name)) return k->name;
+#define IF_WANTED(name)                                                                                      \
+    if (!strcmp(wanted, #name)) return k->name;
     FIGURES(IF_WANTED)
     return NAN;
 }

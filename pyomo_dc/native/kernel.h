@@ -8,13 +8,14 @@
 
 typedef int32_t Index;
 
-#define TOLERANCE 1e-7 /* on sides: the points of other solvers are no better */
-#define SLACK 1e-9     /* what rounding can add to a value */
-#define LARGEST 1e15 /* of a gate's value, so that no sum overflows */
+#define TOLERANCE 1e-7        /* on sides: the points of other solvers are no better */
+#define SLACK 1e-9            /* what rounding can add to a value */
+#define LARGEST 1e15          /* of a gate's value, so that no sum overflows */
 #define LONGEST_SIMPLE_MOVE 4 /* an exchange */
 #define MOST_REPAIRS 5
 #define LONGEST_MOVE (LONGEST_SIMPLE_MOVE + 2 * MOST_REPAIRS)
 
+/* clang-format off */
 #define COMBINATIONS(X) X(sum,) X(product,) X(max,) X(min,) X(sum_largest,)
 /* Each has its value at t, for the parameter p. */
 #define FUNCTIONS(X)                                                                              \
@@ -26,6 +27,7 @@ typedef int32_t Index;
     X(sinh, sinh(t)) X(cosh, cosh(t)) X(tanh, tanh(t)) X(asinh, asinh(t)) X(acosh, acosh(t))      \
     X(atanh, atanh(t))
 
+/* clang-format on */
 #define AS_COMBINATION(name, _) BY_##name,
 #define AS_FUNCTION(name, formula) IS_##name,
 enum { COMBINATIONS(AS_COMBINATION) COMBINATION_COUNT };
@@ -88,9 +90,10 @@ typedef struct {
 
     double *value, *gradient, *half_diagonal, objective, drift;
     Index *violated, violated_count;
-    double price, penalty, infeasibility; /* the last two sum violations, by their weights and by their units */
-    double *step_penalty;                 /* by decision and direction: what a step of one adds to the penalty */
-    double typical_change;                /* of the objective, in one move */
+    double price, penalty,
+        infeasibility;     /* the last two sum violations, by their weights and by their units */
+    double *step_penalty;  /* by decision and direction: what a step of one adds to the penalty */
+    double typical_change; /* of the objective, in one move */
     Trial trial;
 
     double *best, best_objective, best_infeasibility;
@@ -107,8 +110,12 @@ typedef struct {
 
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double clipped(double t, double lower, double upper) { return smaller(larger(t, lower), upper); }
-static inline bool rounds(const Gate *gate) { return gate->function == IS_ceil || gate->function == IS_floor; }
+static inline double clipped(double t, double lower, double upper) {
+    return smaller(larger(t, lower), upper);
+}
+static inline bool rounds(const Gate *gate) {
+    return gate->function == IS_ceil || gate->function == IS_floor;
+}
 static inline bool is_curved(const Gate *gate) { return gate->function != IS_identity && !rounds(gate); }
 static inline Index length(const Table *table, Index i) { return table->start[i + 1] - table->start[i]; }
 
@@ -118,5 +125,7 @@ static inline uint32_t random_bits(Kernel *k) {
     return (uint32_t)(k->random * 0x2545F4914F6CDD1Dull >> 32);
 }
 
-static inline Index below(Kernel *k, Index count) { return (Index)((uint64_t)random_bits(k) * (uint64_t)count >> 32); }
+static inline Index below(Kernel *k, Index count) {
+    return (Index)((uint64_t)random_bits(k) * (uint64_t)count >> 32);
+}
 static inline double uniform(Kernel *k) { return (random_bits(k) + 0.5) * 0x1p-32; }

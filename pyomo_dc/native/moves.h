@@ -65,7 +65,8 @@ static inline double total_for(const Kernel *k, Index g, double wanted) {
     const Gate *gate = k->gates + g;
     if (!is_curved(gate)) return clipped(wanted, gate->lower, gate->upper);
     double here = clipped(gate->total, gate->lower, gate->upper), size = 1 + fabs(here);
-    double nudge = (here < gate->upper ? 1e-6 : -1e-6) * size, slope = (function_of(k, g, here + nudge) - k->value[g]) / nudge;
+    double nudge = (here < gate->upper ? 1e-6 : -1e-6) * size,
+           slope = (function_of(k, g, here + nudge) - k->value[g]) / nudge;
     return clipped(here + clipped((wanted - k->value[g]) / slope, -size, size), gate->lower, gate->upper);
 }
 
@@ -75,7 +76,8 @@ static inline bool can_move(const Kernel *k, Index g, double step) {
     return step > 0 ? k->value[g] < k->gates[g].upper : step < 0 && k->value[g] > k->gates[g].lower;
 }
 
-/* Any one input of a gate that can take its total towards the wanted one, and the value that it would need. */
+/* Any one input of a gate that can take its total towards the wanted one, and the value that it would need.
+ */
 static Index input_for(Kernel *k, Index g, double total, double *value) {
     const Gate *gate = k->gates + g;
     Index count = length(&k->terms, g), first = below(k, count);
@@ -100,8 +102,7 @@ static Index input_for(Kernel *k, Index g, double total, double *value) {
 static bool repair(Kernel *k, Index g, Move *move) {
     double value = 0, total = clipped(k->gates[g].total, k->gates[g].lower, k->gates[g].upper);
     while ((g = input_for(k, g, total, &value)) >= k->decisions) {
-        if (rounds(k->gates + g))
-            value = value > k->value[g] ? ceil(value - SLACK) : floor(value + SLACK);
+        if (rounds(k->gates + g)) value = value > k->value[g] ? ceil(value - SLACK) : floor(value + SLACK);
         total = total_for(k, g, value);
     }
     move->count = 0;
@@ -141,7 +142,8 @@ static double lowest_point(Kernel *k, Index count, double slope, double curvatur
     k->work += 5 * count;
     do {
         double next = count ? smaller(heap->at, farthest) : farthest;
-        if (curvature > 0 && slope + curvature * at < 0 && slope + curvature * next > 0) return -slope / curvature;
+        if (curvature > 0 && slope + curvature * at < 0 && slope + curvature * next > 0)
+            return -slope / curvature;
         if (!count || next == farthest) return farthest;
         at = next, slope += heap->rise, *heap = heap[--count];
         sift_down(heap, count, 0);
@@ -188,12 +190,15 @@ static inline double least_cost(Kernel *k, const Move *move) {
     for (Index i = 0; i < move->count; i++) {
         Index j = move->decision[i];
         if (!k->is_direct[j]) return -INFINITY;
-        double step = steps[i] = move->value[i] - k->value[j], slope = k->gradient[j] + k->half_diagonal[j] * step;
-        for (Index earlier = 0; earlier < i; earlier++) slope += coupling(k, move->decision[earlier], j) * steps[earlier];
+        double step = steps[i] = move->value[i] - k->value[j],
+               slope = k->gradient[j] + k->half_diagonal[j] * step;
+        for (Index earlier = 0; earlier < i; earlier++)
+            slope += coupling(k, move->decision[earlier], j) * steps[earlier];
         change += slope * step;
     }
     bool is_priced = move->count == 1 && k->is_priced[move->decision[0]] && fabs(steps[0]) == 1;
-    return change + k->price * (is_priced ? k->step_penalty[2 * move->decision[0] + (steps[0] > 0)] : -k->penalty);
+    return change +
+           k->price * (is_priced ? k->step_penalty[2 * move->decision[0] + (steps[0] > 0)] : -k->penalty);
 }
 
 /* Whether a move costs less than the limit, if need be with a chain of repairs. If so, it is the trial. */
@@ -208,4 +213,6 @@ static inline bool attempt(Kernel *k, Move *move, double limit, bool may_repair)
     return cost(k) < limit || (undo(k), false);
 }
 
-static inline Index next_decision(Kernel *k) { return k->next = k->next + 1 < k->decisions ? k->next + 1 : 0; }
+static inline Index next_decision(Kernel *k) {
+    return k->next = k->next + 1 < k->decisions ? k->next + 1 : 0;
+}

@@ -44,13 +44,16 @@ typedef struct {
     double cost;
 } Choice;
 
-static inline int64_t *free_again(const Kernel *k, Index j, bool goes_up) { return k->free_again + 2 * j + goes_up; }
+static inline int64_t *free_again(const Kernel *k, Index j, bool goes_up) {
+    return k->free_again + 2 * j + goes_up;
+}
 
 /* An exchange may undo half of a recent move. */
 static inline bool is_tabu(const Kernel *k, const Move *move) {
     Index count = 0;
     for (Index i = 0; i < move->count; i++)
-        count += *free_again(k, move->decision[i], move->value[i] > k->value[move->decision[i]]) > k->iteration;
+        count +=
+            *free_again(k, move->decision[i], move->value[i] > k->value[move->decision[i]]) > k->iteration;
     return count > (move->count > 2 ? 2 : 0);
 }
 
@@ -77,7 +80,8 @@ static void tabu_step(Kernel *k, Index breadth, double tenure, double growth, do
         if (repair(k, any_violated(k), &move)) consider(k, &move, &best, false);
     k->next = below(k, k->decisions);
     for (Index i = has_a_point ? breadth : !best.move.count; i > 0 && k->work < end; i--)
-        if (propose(k, next_decision(k), &move)) consider(k, &move, &best, chain_share > 0 && uniform(k) < chain_share);
+        if (propose(k, next_decision(k), &move))
+            consider(k, &move, &best, chain_share > 0 && uniform(k) < chain_share);
 
     if (!(best.cost < 0)) weigh_violated_gates(k, growth);
     double rest = tenure * uniform(k);
@@ -85,7 +89,8 @@ static void tabu_step(Kernel *k, Index breadth, double tenure, double growth, do
         Index j = best.move.decision[i];
         bool goes_up = best.move.value[i] > k->value[j];
         /* Holding a group's new choice for long would freeze the group. */
-        *free_again(k, j, !goes_up) = k->iteration + 3 + (int64_t)(goes_up && k->groups.of[j] >= 0 ? smaller(rest, 3) : rest);
+        *free_again(k, j, !goes_up) =
+            k->iteration + 3 + (int64_t)(goes_up && k->groups.of[j] >= 0 ? smaller(rest, 3) : rest);
     }
     play(k, &best.move);
     commit(k);
@@ -133,8 +138,10 @@ static void annealing_step(Kernel *k, double temperature, double growth, double 
     for (Index i = 0; i < TRIALS_AT_ONE_PRICE && k->trials < last_trial && k->work < end; i++) {
         bool may_repair = chain_share > 0 && uniform(k) < chain_share;
         bool mends = k->violated_count && !below(k, 8) && repair(k, any_violated(k), &move);
-        double limit = mends || may_repair ? temperature * exponential_draw(k) : 0; /* else it comes with the decision */
-        if (!mends && !propose(k, may_repair ? below(k, k->decisions) : next_promising(k, temperature, &limit), &move))
+        double limit =
+            mends || may_repair ? temperature * exponential_draw(k) : 0; /* else it comes with the decision */
+        if (!mends &&
+            !propose(k, may_repair ? below(k, k->decisions) : next_promising(k, temperature, &limit), &move))
             continue;
         if (can_jump(k, &move) && !below(k, 4)) jump(k, &move);
         if (!attempt(k, &move, limit, may_repair)) continue;

@@ -115,11 +115,11 @@ def _on_blocks(parts: Parts, blocks: Blocks) -> Iterator[Move]:
 
 
 def _blocks(parts: Parts) -> Blocks | None:
-    """A tree's flows cross all of them."""
-    step = parts.task.set_step
-    is_barred = FirstSweep.name in parts.task.disabled_moves or (
-        step is not None and step.is_the_only_cheap_one
-    )
+    """A tree's flows cross all of them. Over integers with no row, a walk's steps are as local already."""
+    step, problem = parts.task.set_step, parts.problem
+    is_a_tree = step is not None and step.is_the_only_cheap_one
+    is_walked = not (len(problem.rows) or problem.continuous.any()) and installed() is not None
+    is_barred = FirstSweep.name in parts.task.disabled_moves or is_a_tree or is_walked
     return None if is_barred else parts.traits.blocks
 
 

@@ -30,4 +30,4 @@ class Ledger:
             account = self.accounts[key[:depth]]
             account.credit += reward * self.seconds
             weight = 1 + tuned.weight_of_rewards * account.credit / self.seconds
-            account.charged += seconds / weight / own / (prior if depth == 1 else 1)
+            account.charged += seconds / weight / (prior if depth == 1 else own)

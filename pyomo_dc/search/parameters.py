@@ -162,11 +162,11 @@ class Parameters:
     race_length: int = 10  # blocks, before a new first stage may be given up
 
     # Walks
-    least_walk_weight: float = 0.05
-    walk_memory: float = 0.5  # the last run's part in that weight
-    walk_nearness: float = 0.003
+    walk_weights: Span = (0.05, 3.0)
+    walk_memory: float = 0.3  # the last run's part in that weight
+    walk_nearness: float = 0.01  # to the best objective
     wait_to_finish: float = 15.0  # LPs
-    chain_shares: tuple[float, ...] = (0.0, 0.1, 0.5)  # of the moves, which repairs may follow
+    chain_shares: tuple[float, ...] = (0.0, 0.2, 0.7)  # of the moves, which repairs may follow
     tabu_seconds: float = 0.04  # without a gain
     tabu_seconds_a_decision: float = 2e-4  # at most
     longest_walk: float = 6.0  # times that
@@ -174,19 +174,19 @@ class Parameters:
     tabu_iteration: Span = (5e-6, 1e-4)  # seconds
     least_breadth: int = 20  # moves in it
     tabu_tenure: Span = (0.016, 0.2)  # of these
-    tabu_growth: Span = (0.03, 1.0)  # of a violated row's weight, in its first one
-    annealing_seconds: float = 0.04
+    tabu_growth: Span = (0.05, 4.0)  # of a violated row's weight, in its first one
+    annealing_seconds: float = 0.04  # of its first runs
     annealing_stride: Span = (0.2, 1.0)  # of a run, over all before it
-    annealing_growth: Span = (0.1, 1.5)
-    annealing_price: Span = (1.0, 10.0)
-    sweeps: Span = (1e3, 1e5)
+    annealing_growth: Span = (0.1, 3.0)
+    annealing_price: Span = (1.0, 10.0)  # at first, in typical changes of the objective
+    sweeps_a_decision: Span = (0.7, 15.0)  # small problems gain more from restarts
     hot_share: Span = (0.02, 0.12)  # of the moves, which go uphill
-    cold_moves: Span = (0.3, 2.0)  # that go uphill in a sweep, at the end
-    shortest_sweep: int = 1000
+    cold_moves: Span = (0.5, 4.0)  # that go uphill in a sweep, at the end
+    shortest_sweep: int = 500  # decisions, as which fewer count
     hurry: float = 0.9  # of the time that is left, within which a run cools
     cluster_size: Span = (1.3, 8.0)
     cluster_levels: int = 3
-    cluster_parents: tuple[int, int] = (0, 6)
+    cluster_parents: tuple[int, int] = (0, 6)  # good points that must agree on a cluster
     cluster_sweeps: Span = (50.0, 500.0)
     cluster_heat: Span = (0.02, 0.15)
     bond_noise: float = 0.7  # log-normal, so that clusters differ from run to run

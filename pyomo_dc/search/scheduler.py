@@ -35,6 +35,7 @@ class Scheduler:
         self._ledger, self._results, self._budget = ledger, results, budget
         self._unfinished: dict[Move, _Run] = {}
         self._started: set[Move] = set()
+        self._has_constructed = False  # until then a walk's gains may only show how poor its first point was
 
     @property
     def has_work(self) -> bool:
@@ -89,22 +90,22 @@ class Scheduler:
         """The one that is under way. It gives nothing until it ends, so no other begins."""
         return next((move for move in self._unfinished if move.kind is Kind.CONSTRUCTION), None)
 
-    @property
-    def _awaits_a_construction(self) -> bool:
-        """Until one has run, a walk's gains may only show how poor its first point was."""
-        return not any(move.kind is Kind.CONSTRUCTION for move in self._started)
-
     def _prior(self, run: _Run) -> float:
         """A repeated construction seldom gains, and a neighbourhood covers little of a bulky problem."""
         kind = run.move.kind
         weight = tuned.favour if kind is self._ledger.favourite else 1.0
         if kind is Kind.STRUCTURE:
             return tuned.structure_weight
-        if kind is Kind.LOCAL_SEARCH and self._awaits_a_construction:
-            return tuned.weight_at_first
+        if kind is Kind.LOCAL_SEARCH:
+            return self._standing(run.move) * (weight if self._has_constructed else tuned.weight_at_first)
         if kind is Kind.CONSTRUCTION and self._results.pool.best and not run.is_first:
             return weight * tuned.construction_weight
         return weight / self._budget.bulk if kind is Kind.NEIGHBOURHOOD else weight
+
+    def _standing(self, move: Move) -> float:
+        """The largest weight among the moves of its kind."""
+        rivals = (other for other in self._keys if other.kind is move.kind and self._can_run(other))
+        return max(other.weight for other in (move, *rivals))
 
     def _advance(self, run: _Run) -> None:
         """One piece. What workers find between pieces is not the move's gain."""
@@ -115,6 +116,7 @@ class Scheduler:
         with self._results.timing(run.move.name, calls=0):
             if next(run.work, _ENDED) is _ENDED:
                 del self._unfinished[run.move]
+                self._has_constructed |= run.move.kind is Kind.CONSTRUCTION
         run.seconds += meter.seconds - began
         run.gain += _gain(leader, pool.leader)
         run.admissions += pool.admissions - admissions

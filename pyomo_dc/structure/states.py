@@ -103,7 +103,7 @@ def _guarded_choices(problem: Problem, claims: _Claims, rows_that_pin: Collectio
     is_a_guard[list(rows_that_pin)] = False
     guards = csr_array(limiting.multiply(is_a_guard))
     guards.eliminate_zeros()
-    is_guarded = members @ (np.diff(guards.indptr) == 0) == 0
+    is_guarded = (members @ (np.diff(guards.indptr) == 0) == 0) & (np.diff(members.indptr) > 0)
     for i in np.flatnonzero(is_a_choice)[is_guarded].tolist():
         limits = [(j, k) for j in row_items(matrix, i) for k in (i, *row_items(guards, j))]
         yield Rule(HIGHEST, limits, guessed_row=i)
@@ -127,9 +127,8 @@ def _pivots(problem: Problem, claims: _Claims) -> csr_array:
     """For the variables that each equality could be solved for: how far they can move it."""
     rows, matrix = problem.rows, problem.rows.matrix
     row, column, sizes = entry_rows(matrix), matrix.indices.astype(int), np.abs(matrix.data)
-    is_a_pivot = (claims.is_spare & (rows.lower == rows.upper))[row] & (claims.is_open & ~problem.binary)[
-        column
-    ]
+    is_spare, is_open = claims.is_spare & (rows.lower == rows.upper), claims.is_open & ~problem.binary
+    is_a_pivot = is_spare[row] & is_open[column]
     if is_a_pivot.any():
         is_a_pivot &= sizes >= _LEAST_PIVOT * largest_by(row, sizes, len(rows))[row]
         is_a_pivot &= incidence(problem, rows.terms)[row, column] == 0
@@ -164,12 +163,9 @@ def _solved(problem: Problem, owners: Indices, rows: Indices, ends: Indices, rul
     if not len(rows):
         return Forms.stacked()
     bodies, matrix = problem.rows.bodies, problem.rows.matrix
-    of_variables, of_rows, is_owned = (
-        np.full(problem.size, -1),
-        np.full(len(bodies), -2),
-        bodies.is_linear.copy(),
-    )
+    of_variables, of_rows = np.full(problem.size, -1), np.full(len(bodies), -2)
     of_variables[owners] = of_rows[rows] = rules
+    is_owned = bodies.is_linear.copy()
     is_owned[is_owned] = of_variables[bodies.first[is_owned]] == of_rows[bodies.owners[is_owned]]
     weights, floors = matrix[rows, owners], finite(problem.lower)
     at_floors = sum_by(

@@ -95,8 +95,9 @@ class FirstSweep(_Sweep):
         if not is_plain or (self._assembly and self._assembly.is_struggling):
             return False
         is_bulky = budget.bulk > tuned.bulk_for_blocks
-        if self._is_winning is None:
-            return is_bulky or budget.meter.seconds > tuned.dive_seconds
+        if self._is_winning is None:  # a walk's first point says little, unless all variables are integers
+            is_open = self._pool.best is None or self._bench.local.problem.continuous.any()
+            return bool(is_open and (is_bulky or budget.meter.seconds > tuned.dive_seconds))
         return self._is_winning or (is_bulky and self._has_a_first_stage)
 
     def run(self) -> Work:

@@ -1,1 +1,1 @@
-"""Local search: the tabu walk over the integers, and Ipopt from many starts."""
+"""Local search: the compiled walks, and Ipopt from many starts."""

@@ -49,7 +49,7 @@ class Walk(Move):
         if self._is_worth_finishing(point):
             yield
             point = better(point, self._finish(point.x))
-        self._weight += tuned.walk_memory * (self._score(point, best, base is None) - self._weight)
+        self._weight *= (self._score(point, best, base is None) / self._weight) ** tuned.walk_memory
 
     @abstractmethod
     def _walk(self, decisions: Vector) -> Work:
@@ -77,11 +77,9 @@ class Walk(Move):
 
     def _is_worth_finishing(self, point: Point) -> bool:
         """Walks are rough on continuous variables. On a bulky problem the other moves go first."""
-        if not (self._problem.continuous.any() and math.isfinite(point.objective)):
-            return False
-        if (
-            self._meter.seconds < self._local.traits.lp_seconds(tuned.wait_to_finish)
-            and self._budget.bulk > 1
+        wait = self._local.traits.lp_seconds(tuned.wait_to_finish) if self._budget.bulk > 1 else 0.0
+        if self._meter.seconds < wait or not (
+            self._problem.continuous.any() and math.isfinite(point.objective)
         ):
             return False
         if not point.is_feasible:
@@ -93,15 +91,13 @@ class Walk(Move):
         return not self._landscape.circuit.is_integer.all()
 
     def _score(self, point: Point, best: Point | None, is_fresh: bool) -> float:
-        """A walk earns its time by gains, or by coming near the best point from afar."""
+        """A walk earns its time by gains, and most by coming near the best point from afar."""
+        least, most = tuned.walk_weights
         if not point.is_feasible:
-            return tuned.least_walk_weight
-        if point.beats(best):
-            return 1.0
-        is_near = best is not None and not gains(point.objective, best.objective, tuned.walk_nearness)
+            return least
         if is_fresh or self._forgets_its_start:
-            return 1.0 if is_near else tuned.least_walk_weight
-        return max(self._weight / 2, tuned.least_walk_weight)
+            return least if best and gains(point.objective, best.objective, tuned.walk_nearness) else most
+        return 1.0 if point.beats(best) else max(self._weight / 2, least)
 
 
 class Tabu(Walk):
@@ -134,4 +130,5 @@ class Annealing(Walk):
         longest = max(
             self._budget.slice(tuned.annealing_seconds), draw(tuned.annealing_stride) * kernel.seconds
         )
-        return anneal(kernel, draw(tuned.sweeps), longest, tuned.hot_share, self._sampler, self._meter)
+        sweeps = draw(tuned.sweeps_a_decision) * max(len(decisions), tuned.shortest_sweep)
+        return anneal(kernel, sweeps, longest, tuned.hot_share, self._sampler, self._meter)
