@@ -80,7 +80,9 @@ def _walks(parts: Parts) -> Iterator[Move]:
     problem = parts.problem
     if (problem.discrete.any() or (problem.free.any() and not parts.structure.is_convex)) and installed():
         walks = (Tabu, Annealing, Clusters) if has_clusters(problem) else (Tabu, Annealing)
-        yield from (walk(parts.finisher, parts.sampler, parts.local) for walk in walks)
+        yield from (
+            walk(parts.finisher, parts.sampler, parts.local, _blocks(parts) is not None) for walk in walks
+        )
 
 
 def _on_a_start(parts: Parts) -> Iterator[Move]:

@@ -180,7 +180,7 @@ class Parameters:
     annealing_growth: Span = (0.1, 3.0)
     annealing_price: Span = (1.0, 10.0)  # at first, in typical changes of the objective
     sweeps_a_decision: Span = (0.7, 15.0)  # small problems gain more from restarts
-    hot_share: Span = (0.02, 0.12)  # of the moves, which go uphill
+    hot_share: Span = (0.02, 0.25)  # of the moves, which go uphill
     cold_moves: Span = (0.5, 4.0)  # that go uphill in a sweep, at the end
     shortest_sweep: int = 500  # decisions, as which fewer count
     hurry: float = 0.9  # of the time that is left, within which a run cools

@@ -90,11 +90,12 @@ class FirstSweep(_Sweep):
 
     def is_urgent(self) -> bool:
         """On a bulky problem, or while there is no point or a poor one, other moves would only hold it up."""
-        budget = self._bench.local.budget
-        is_plain = self._blocks.count >= tuned.many_blocks and not self._blocks.is_coupling.any()
-        if not is_plain or (self._assembly and self._assembly.is_struggling):
-            return False
+        budget, is_struggling = self._bench.local.budget, self._assembly and self._assembly.is_struggling
         is_bulky = budget.bulk > tuned.bulk_for_blocks
+        if self._blocks.count < tuned.many_blocks or is_struggling:
+            return False
+        if self._blocks.is_coupling.any():  # even shares of these rows give a poor point
+            return is_bulky and self._pool.best is None
         if self._is_winning is None:  # a walk's first point says little, unless all variables are integers
             is_open = self._pool.best is None or self._bench.local.problem.continuous.any()
             return bool(is_open and (is_bulky or budget.meter.seconds > tuned.dive_seconds))

@@ -27,7 +27,7 @@ class Clusters(Walk):
     name = "clusters"
 
     def is_ready(self) -> bool:
-        return len(self._pool.points) > 0
+        return self._pool.best is not None
 
     def _base(self) -> Point | None:
         return self._sampler.good_point()

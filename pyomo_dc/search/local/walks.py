@@ -22,8 +22,8 @@ class Walk(Move):
     kind = Kind.LOCAL_SEARCH
     _forgets_its_start = False
 
-    def __init__(self, finisher: Finisher, sampler: Sampler, local: LocalSolver) -> None:
-        self._finish, self._sampler, self._local = finisher, sampler, local
+    def __init__(self, finisher: Finisher, sampler: Sampler, local: LocalSolver, has_blocks: bool) -> None:
+        self._finish, self._sampler, self._local, self._has_blocks = finisher, sampler, local, has_blocks
         self._problem, self._pool, self._budget = local.problem, local.results.pool, local.budget
         self._weight, self._has_walked, self._meter = 1.0, False, local.budget.meter
         self._last_leader: Point | None = None
@@ -32,6 +32,11 @@ class Walk(Move):
     @property
     def weight(self) -> float:
         return self._weight
+
+    def is_ready(self) -> bool:
+        """Once a first walk has failed on many blocks, their sweep needs the time more."""
+        is_swept = self._budget.bulk > tuned.bulk_for_blocks and self._has_blocks
+        return not is_swept or self._pool.best is not None or self.is_urgent()
 
     def run(self) -> Work:
         """A first feasible point is recorded at once."""
