@@ -54,7 +54,7 @@ def build(widths=(40, 40, 40), seed=0):
     m = pyo.ConcreteModel("trained network")
     m.layers = layers = train(widths, np.random.default_rng(seed))
     m.amount = pyo.Var(
-        PRICES, bounds=(0, MOST), domain=lambda m, i: pyo.Integers if i == "coats" else pyo.Reals
+        list(PRICES), bounds=(0, MOST), domain=lambda m, i: pyo.Integers if i == "coats" else pyo.Reals
     )
     m.budget = pyo.Constraint(expr=sum(PRICES[i] * m.amount[i] for i in PRICES) <= BUDGET)
 

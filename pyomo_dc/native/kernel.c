@@ -241,7 +241,8 @@ EXPORTED void restart(Kernel *k, const double *values, uint64_t seed, double pri
     k->random = seed | 1, k->best_infeasibility = INFINITY;
     go_to(k, values);
     keep_if_best(k);
-    k->price = k->typical_change = typical_change(k);
+    sample_changes(k);
+    k->price = k->typical_change;
     scale_price(k, price);
 }
 
@@ -259,9 +260,11 @@ EXPORTED void read_points(const Kernel *k, double *values, double *best) {
     memcpy(best, k->best, (size_t)k->decisions * sizeof(double));
 }
 
-#define FIGURES(X)                                                                                           \
-    X(objective)                                                                                             \
-    X(infeasibility) X(best_objective) X(best_infeasibility) X(typical_change) X(work) X(trials) X(uphill)
+/* clang-format off */
+#define FIGURES(X)                                                         \
+    X(objective) X(infeasibility) X(best_objective) X(best_infeasibility)  \
+    X(typical_change) X(largest_change) X(work) X(trials) X(uphill)
+/* clang-format on */
 
 EXPORTED double read_figure(const Kernel *k, const char *wanted) {
 #define IF_WANTED(name)                                                                                      \

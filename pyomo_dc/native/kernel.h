@@ -91,9 +91,9 @@ typedef struct {
     double *value, *gradient, *half_diagonal, objective, drift;
     Index *violated, violated_count;
     double price, penalty,
-        infeasibility;     /* the last two sum violations, by their weights and by their units */
-    double *step_penalty;  /* by decision and direction: what a step of one adds to the penalty */
-    double typical_change; /* of the objective, in one move */
+        infeasibility;    /* the last two sum violations, by their weights and by their units */
+    double *step_penalty; /* by decision and direction: what a step of one adds to the penalty */
+    double typical_change, largest_change; /* of the objective, in one move */
     Trial trial;
 
     double *best, best_objective, best_infeasibility;

@@ -115,6 +115,10 @@ class Kernel:
         """An estimate from all the work that it has counted, which repeats with the seed."""
         return self["work"] * _SECONDS_OF_WORK
 
+    @property
+    def seconds_a_trial(self) -> float:
+        return self.seconds / max(self["trials"], 1)
+
     def _checked(self, decisions: Vector) -> Vector:
         if decisions.shape != (self.decisions,):
             raise ValueError(f"the circuit has {self.decisions} decisions, not {decisions.size}")

@@ -23,18 +23,20 @@ static void weigh_violated_gates(Kernel *k, double growth) {
     k->work += 2 * k->violated_count;
 }
 
-/* The geometric mean over some random moves, or one if none changes the objective. */
-static double typical_change(Kernel *k) {
-    double logs = 0, count = 0, end = k->work + LONGEST_STEP;
+/* Of the objective, in some random moves. The typical one is the geometric mean, or one if there is none. */
+static void sample_changes(Kernel *k) {
+    double logs = 0, count = 0, largest = 0, end = k->work + LONGEST_STEP;
     Move move;
     for (Index i = 0; i < 100 && k->work < end; i++) {
         if (!propose(k, below(k, k->decisions), &move)) continue;
         play(k, &move);
+        double change = fabs(k->trial.objective);
+        if (change > SLACK) logs += log(change), count++, largest = larger(largest, change);
         k->trials++;
-        if (fabs(k->trial.objective) > SLACK) logs += log(fabs(k->trial.objective)), count++;
         undo(k);
     }
-    return count ? exp(logs / count) : 1;
+    k->typical_change = count ? exp(logs / count) : 1;
+    k->largest_change = larger(largest, k->typical_change);
 }
 
 /* Tabu search */
@@ -145,7 +147,7 @@ static void annealing_step(Kernel *k, double temperature, double growth, double 
             continue;
         if (can_jump(k, &move) && !below(k, 4)) jump(k, &move);
         if (!attempt(k, &move, limit, may_repair)) continue;
-        k->uphill += cost(k) > smaller(temperature, k->typical_change) / 8;
+        k->uphill += cost(k) > smaller(temperature, k->largest_change) / 8;
         commit(k);
     }
     weigh_violated_gates(k, growth);

@@ -77,8 +77,12 @@ def moves_for(parts: Parts) -> list[Move]:
 
 
 def _walks(parts: Parts) -> Iterator[Move]:
+    """With no integer, a convex problem needs none, and Ipopt's restarts serve a small smooth one better."""
     problem = parts.problem
-    if (problem.discrete.any() or (problem.free.any() and not parts.structure.is_convex)) and installed():
+    is_left_out = not problem.discrete.any() and (
+        parts.structure.is_convex or (problem.free.sum() <= tuned.small_size and parts.traits.is_smooth)
+    )
+    if problem.free.any() and not is_left_out and installed():
         walks = (Tabu, Annealing, Clusters) if has_clusters(problem) else (Tabu, Annealing)
         yield from (
             walk(parts.finisher, parts.sampler, parts.local, _blocks(parts) is not None) for walk in walks

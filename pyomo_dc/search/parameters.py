@@ -163,12 +163,14 @@ class Parameters:
 
     # Walks
     walk_weights: Span = (0.05, 3.0)
+    few_decisions: float = 10.0  # variables for each, from which the weight is so many times more
     walk_memory: float = 0.3  # the last run's part in that weight
     walk_nearness: float = 0.01  # to the best objective
     wait_to_finish: float = 15.0  # LPs
     chain_shares: tuple[float, ...] = (0.0, 0.2, 0.7)  # of the moves, which repairs may follow
     tabu_seconds: float = 0.04  # without a gain
-    tabu_seconds_a_decision: float = 2e-4  # at most
+    tabu_seconds_a_decision: float = 2e-4  # at most, or else
+    tabu_trials: int = 100  # so many for each
     longest_walk: float = 6.0  # times that
     nearer_miss: float = 0.9  # the share of the violation that counts as a gain
     tabu_iteration: Span = (5e-6, 1e-4)  # seconds

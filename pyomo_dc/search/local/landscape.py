@@ -25,6 +25,7 @@ class Landscape:
         )
         self._wiring = Wiring(problem, states, self._rows)
         self.circuit, self.size = self._wiring.circuit, len(states.decisions)
+        self.reduction = problem.free.sum() / self.size
         self._evaluator = self.new_kernel()
 
     def new_kernel(self) -> Kernel:

@@ -14,7 +14,7 @@ from pyomo_dc.search.parameters import tuned
 from pyomo_dc.search.sampling import Sampler
 
 _LONGEST_CALL, _FIRST_CALL = 0.01, 2e-5  # seconds
-_HOTTEST = 10  # typical changes of the objective
+_HOTTEST = 3  # times the largest change of the objective
 _CALLS = 100  # at least, in which the temperature falls
 _STEERING, _FEW_MOVES = 0.2, 5  # a correction is damped, and more so where few moves show its need
 
@@ -22,7 +22,7 @@ _STEERING, _FEW_MOVES = 0.2, 5  # a correction is damped, and more so where few 
 def tabu_walk(kernel: Kernel, patience: float, sampler: Sampler, meter: Meter) -> Work:
     """Until it has gained nothing for `patience` seconds, or for half the time that its gains took."""
     draw = sampler.log_uniform
-    affordable = draw(tuned.tabu_iteration) * (kernel["trials"] + _FEW_MOVES) / kernel.seconds
+    affordable = draw(tuned.tabu_iteration) / kernel.seconds_a_trial
     breadth = min(max(round(affordable), tuned.least_breadth), kernel.decisions)
     settings = breadth, 3 + breadth * draw(tuned.tabu_tenure), draw(tuned.tabu_growth)
     chain_share, spent, last_gain, record = _chain_share(kernel, sampler), 0.0, 0.0, (math.inf, math.inf)
@@ -61,7 +61,7 @@ def anneal(
         )
         wanted = trials * hot * (cold / hot) ** progress
         temperature *= np.clip((wanted + _FEW_MOVES) / (uphill + _FEW_MOVES), 0.1, 10) ** _STEERING
-        temperature = min(temperature, _HOTTEST * kernel["typical_change"])
+        temperature = min(temperature, _HOTTEST * kernel["largest_change"])
         seconds = min(length / _CALLS, _LONGEST_CALL)
         if kernel.seconds - last_yield > _LONGEST_CALL:
             last_yield = kernel.seconds

@@ -27,11 +27,14 @@ class Walk(Move):
         self._problem, self._pool, self._budget = local.problem, local.results.pool, local.budget
         self._weight, self._has_walked, self._meter = 1.0, False, local.budget.meter
         self._last_leader: Point | None = None
+        self._leap: Point | None = None  # its last point that was far better than all before
         self._finished: dict[bytes, float] = {}
 
     @property
     def weight(self) -> float:
-        return self._weight
+        """Where a few decisions determine the rest, other moves work on a far larger problem."""
+        is_reduced = self._has_walked and self._landscape.reduction > tuned.few_decisions
+        return self._weight * (tuned.few_decisions if is_reduced else 1.0)
 
     def is_ready(self) -> bool:
         """Once a first walk has failed on many blocks, their sweep needs the time more."""
@@ -43,13 +46,13 @@ class Walk(Move):
         base = self._base()
         start = base.x if base else self._sampler.random_point() if self._pool.leader else self._sampler.start
         self._meter.charge(_SET_UP_SECONDS)
-        is_wanted = self._pool.best is None
+        is_wanted = has_no_point = self._pool.best is None
         for _ in self._walk(self._landscape.decisions_near(start, self._sampler.rng)):
             if is_wanted and self._kernel["best_infeasibility"] == 0:
                 is_wanted = False
                 self._recorded(start)
             yield
-        best, self._has_walked = self._pool.best, True
+        best, self._has_walked = None if has_no_point else self._pool.best, True
         point = self._recorded(start)
         if self._is_worth_finishing(point):
             yield
@@ -98,11 +101,19 @@ class Walk(Move):
     def _score(self, point: Point, best: Point | None, is_fresh: bool) -> float:
         """A walk earns its time by gains, and most by coming near the best point from afar."""
         least, most = tuned.walk_weights
+        if point.is_feasible and (best is None or _is_far_behind(best, point)):
+            self._leap = point
+        if self._leap and not (best and _is_far_behind(self._leap, best)):  # no other move has done better
+            least = 1.0
         if not point.is_feasible:
             return least
         if is_fresh or self._forgets_its_start:
-            return least if best and gains(point.objective, best.objective, tuned.walk_nearness) else most
+            return least if best and _is_far_behind(point, best) else most
         return 1.0 if point.beats(best) else max(self._weight / 2, least)
+
+
+def _is_far_behind(point: Point, other: Point) -> bool:
+    return gains(point.objective, other.objective, tuned.walk_nearness)
 
 
 class Tabu(Walk):
@@ -119,7 +130,8 @@ class Tabu(Walk):
             self._local.results.remark(f"structure: {states}")
         price = 1.0 if self._pool.best else tuned.firmer_with_no_point
         self._kernel.restart(decisions, self._sampler.rng, price)
-        patience = min(self._budget.slice(tuned.tabu_seconds), tuned.tabu_seconds_a_decision * len(decisions))
+        seconds = max(tuned.tabu_seconds_a_decision, tuned.tabu_trials * self._kernel.seconds_a_trial)
+        patience = min(self._budget.slice(tuned.tabu_seconds), seconds * len(decisions))
         return tabu_walk(self._kernel, patience, self._sampler, self._meter)
 
 
